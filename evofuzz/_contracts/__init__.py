@@ -1,0 +1,1 @@
+"""What a plugin implements: the three kinds of part, and the models they exchange."""

@@ -1,0 +1,61 @@
+"""A fuzzy rule, for people and for programs."""
+
+from collections.abc import Mapping
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Rule(BaseModel):
+    """One IF…THEN rule. `str(rule)` is its readable line."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    condition: str
+    consequence: str
+    centre: dict[str, float] = {}
+    """Where the rule applies most, by input."""
+    coefficients: dict[str, float] = {}
+    """The numbers in the consequence, by name."""
+    group: str = ""
+    """The rule base that it belongs to, in a controller that has several."""
+    firing: float | None = None
+    """Its share of the output, from 0 to 1, when it explains a step."""
+
+    @classmethod
+    def linear(
+        cls,
+        condition: str | Mapping[str, float],
+        output: str,
+        slopes: Mapping[str, float],
+        constant: float = 0.0,
+    ) -> Self:
+        """A rule with a linear consequence. Its condition is words, or a centre to be near."""
+        centre = {} if isinstance(condition, str) else dict(condition)
+        if not isinstance(condition, str):
+            values = ", ".join(f"{value:.6g}" for value in centre.values())
+            condition = f"[{', '.join(centre)}] ~ [{values}]"
+        terms = [f"{slope:.4g}·{name}" for name, slope in slopes.items()]
+        if constant or not terms:
+            terms.append(f"{constant:.4g}")
+        return cls(
+            condition=condition,
+            consequence=f"{output} = {' + '.join(terms).replace('+ -', '- ')}",
+            centre=centre,
+            coefficients={**slopes, "constant": constant},
+        )
+
+    def __str__(self) -> str:
+        return f"IF {self.condition} THEN {self.consequence}"
+
+
+def rule_listing(rules: list[Rule]) -> str:
+    """Numbered lines under a heading for each rule base."""
+    lines = []
+    for group in dict.fromkeys(rule.group for rule in rules):
+        if group:
+            lines.append(f"{group}:")
+        for number, rule in enumerate((rule for rule in rules if rule.group == group), 1):
+            firing = "" if rule.firing is None else f"[{rule.firing:4.0%}] "
+            lines.append(f"{number:3}. {firing}{rule}")
+    return "\n".join(lines)

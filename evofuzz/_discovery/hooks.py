@@ -1,0 +1,36 @@
+"""The hooks that a plugin may implement."""
+
+from collections.abc import Iterable
+
+import pluggy
+
+from evofuzz._contracts.controller import Controller
+from evofuzz._contracts.learner import Learner
+from evofuzz._contracts.plant import Plant
+
+hookspec = pluggy.HookspecMarker("evofuzz")
+hookimpl = pluggy.HookimplMarker("evofuzz")
+
+BASE_BY_HOOK = {
+    "evofuzz_controllers": Controller,
+    "evofuzz_plants": Plant,
+    "evofuzz_learners": Learner,
+}
+
+
+@hookspec
+def evofuzz_controllers() -> Iterable[type[Controller]]:
+    """Return the plugin's controller classes."""
+    raise NotImplementedError
+
+
+@hookspec
+def evofuzz_plants() -> Iterable[type[Plant]]:
+    """Return the plugin's plant classes."""
+    raise NotImplementedError
+
+
+@hookspec
+def evofuzz_learners() -> Iterable[type[Learner]]:
+    """Return the plugin's learner classes."""
+    raise NotImplementedError

@@ -1,0 +1,51 @@
+"""The errors that a user is meant to read."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class EvofuzzError(Exception):
+    """Base of all errors whose message says what is wrong and what to do."""
+
+
+class ConfigError(EvofuzzError, ValueError):
+    """A config, a file or an argument cannot be used."""
+
+
+class SignalError(EvofuzzError, ValueError):
+    """A value passed to or from a part is not a usable number."""
+
+
+class PlantFault(EvofuzzError):
+    """The plant cannot go on: a collision, a lost link, a dead sensor."""
+
+
+class ConfigWarning(UserWarning):
+    """A config is valid, but may not do what its author meant."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Name the nearest choice, or all of them when none is near."""
+    by_lowercase = {choice.lower(): choice for choice in sorted(choices)}
+    if nearest := difflib.get_close_matches(word.lower()[:100], by_lowercase, n=1, cutoff=0.5):
+        return f"Did you mean '{by_lowercase[nearest[0]]}'?"
+    return f"Choose from: {', '.join(by_lowercase.values())}." if by_lowercase else ""
+
+
+def describe(error: BaseException) -> str:
+    """One line for any exception. Ours explain themselves; others need their class name."""
+    return str(error) if isinstance(error, EvofuzzError) else f"{type(error).__name__}: {error}"
+
+
+def require(module: str, *, extra: str) -> ModuleType:
+    """Import an optional library, or say which of evofuzz's extras installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ConfigError(
+            f"This needs the '{extra}' extra ({error}). Install it with "
+            f"pip install '.[{extra}]' in the evofuzz checkout, or add [{extra}] to the wheel's "
+            "name or git URL."
+        ) from error
