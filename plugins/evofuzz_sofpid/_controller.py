@@ -1,0 +1,135 @@
+"""A primer, and two learners that teach each other."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from evofuzz import Config, Controller, ControllerSpec, Gains, Learner, LearnerSpec, Rule, setting
+
+_PAPER_GAINS = {"kp": 0.25, "ki": 0.0, "kd": 0.1}
+
+_CONTROL_INPUTS = ("ε", "Σ", "Δ")
+_REFERENCE_INPUTS = ("ε", "y")
+_SLICE_BY_TERMS = {"PID": slice(3), "PI": slice(2), "PD": slice(0, 3, 2), "P": slice(1)}
+
+
+class SofPidConfig(Config):
+    priming_steps: int = setting(
+        10, "N, how long the primer drives while the models watch.", unit="steps", ge=1
+    )
+    primer: ControllerSpec | None = setting(
+        None,
+        "Any controller. Default: a PID with the plant's `safe_gains`, or else with the paper's "
+        "gains (0.25, 0, 0.1).",
+    )
+    control_model: LearnerSpec = setting(
+        {"type": "almmo"}, "Any learner. It gives the command from the error's terms."
+    )
+    reference_model: LearnerSpec = setting(
+        {"type": "almmo"},
+        "Any learner. It gives the control model's target from the last error and measurement.",
+    )
+    terms: Literal["PID", "PI", "PD", "P"] = setting(
+        "PID", "Which of the error (P), its integral (I) and its rate (D) the control model sees."
+    )
+
+
+class SofPid(Controller):
+    """The self-organizing fuzzy PID as published: for approach tasks, not for holding a set-point.
+
+    From Gu, Khan, Angelov, Tiwary, Shafipour Yourdshah and Yang, "A Novel Self-Organizing PID
+    Approach for Controlling Mobile Robot Locomotion". After priming, each model learns only from
+    the other, so nothing in the learning lowers the error. docs/paper.md measures what follows.
+
+    >>> import evofuzz
+    >>> robot = evofuzz.controller({"type": "sof-pid"}, dt=0.3, limits=(-1.0, 1.0), reverse=True)
+    >>> distance, steps = 3.17, 0
+    >>> while distance > 0.5:
+    ...     distance -= 0.3 * robot.step(0.5, distance)
+    ...     steps += 1
+    >>> steps < 50
+    True
+    """
+
+    type = "sof-pid"
+    Config = SofPidConfig
+    config: SofPidConfig
+
+    def setup(self) -> None:
+        gains: Gains | None = self.plant.safe_gains
+        self._primer_spec = self.config.primer or ControllerSpec.parse(
+            {"type": "pid", **(gains.model_dump() if gains else _PAPER_GAINS)}
+        )
+        self._terms = _SLICE_BY_TERMS[self.config.terms]
+
+    def initialize(self) -> None:
+        self.primer = self._primer_spec.build(self.plant)
+        self.control_model = self.config.control_model.build(_CONTROL_INPUTS[self._terms], "u")
+        self.reference_model = self.config.reference_model.build(_REFERENCE_INPUTS, "û")
+        self.priming_left = self.config.priming_steps
+        self.integral = 0.0
+        self.previous: tuple[float, float] | None = None  # the last error and measurement
+        self.command = 0.0
+
+    def compute(self, setpoint: float, measurement: float, dt: float) -> float:
+        error, integral, _ = terms = self._error_terms(setpoint, measurement, dt)
+        x, z = terms[self._terms], self.previous
+        if self.priming_left > 0 or z is None:
+            command = self.primer.step(setpoint, measurement, dt)
+            self.control_model.learn(x, command)
+            if z is not None:
+                self.reference_model.learn(z, self.command)
+            self.priming_left -= 1
+        else:
+            desired = self.reference_model.predict_then_learn(z, self.command)
+            command = self.control_model.predict_then_learn(x, desired)
+        self.integral = integral
+        self.previous = error, measurement
+        # The reference model learns the command that the plant got.
+        low, high = self.low, self.high
+        self.command = low if command < low else high if command > high else command
+        return command
+
+    def _error_terms(
+        self, setpoint: float, measurement: float, dt: float
+    ) -> tuple[float, float, float]:
+        error = self.direction * (setpoint - measurement)
+        rate = 0.0 if self.previous is None else (error - self.previous[0]) / dt
+        return error, self.integral + error * dt, rate
+
+    def signals(self) -> dict[str, float]:
+        control_rules, control_births = self.control_model.rule_counts()
+        reference_rules, reference_births = self.reference_model.rule_counts()
+        return {
+            "control_rules": control_rules,
+            "control_births": control_births,
+            "reference_rules": reference_rules,
+            "reference_births": reference_births,
+        }
+
+    def rules(self) -> list[Rule]:
+        return [
+            *_grouped(self.control_model.rules(), "control model"),
+            *_grouped(self.reference_model.rules(), "reference model"),
+        ]
+
+    def explain(self, setpoint: float, measurement: float, dt: float | None = None) -> list[Rule]:
+        if self.priming_left > 0 or self.previous is None:
+            return _grouped(self.primer.explain(setpoint, measurement, dt), "primer")
+        terms = self._error_terms(setpoint, measurement, dt or self.plant.dt)
+        return [
+            *_grouped(_fired(self.control_model, terms[self._terms]), "control model"),
+            *_grouped(_fired(self.reference_model, self.previous), "reference model"),
+        ]
+
+
+def _grouped(rules: list[Rule], group: str) -> list[Rule]:
+    return [rule.model_copy(update={"group": group}) for rule in rules]
+
+
+def _fired(model: Learner, x: Sequence[float]) -> list[Rule]:
+    rules, shares = model.rules(), model.firing(x)
+    if not shares:  # a learner need not say
+        return rules
+    return [
+        rule.model_copy(update={"firing": share}) for rule, share in zip(rules, shares, strict=True)
+    ]
