@@ -47,17 +47,18 @@ class Pid(Controller):
                 f"pid: initial_command: must be within the plant's limits, {self.low} to "
                 f"{self.high}; got {start}."
             )
-        self._kp = self.direction * config.kp
-        self._ki = self.direction * config.ki
-        self._kd = self.direction * config.kd
-        self._weight_p = config.setpoint_weight_p
-        self._weight_d = config.setpoint_weight_d
-        self._filter = config.derivative_filter
+        # One tuple, because unpacking it costs a step less than six attribute look-ups.
+        self._law = (
+            *(self.direction * gain for gain in (config.kp, config.ki, config.kd)),
+            config.setpoint_weight_p,
+            config.setpoint_weight_d,
+            config.derivative_filter,
+        )
 
     def initialize(self) -> None:
         self.proportional = 0.0
         # An integral that began outside the limits would be wound up before the first step.
-        self.integral = self._limited(0.0) if self._ki else 0.0
+        self.integral = self._limited(0.0) if self.config.ki else 0.0
         self.derivative = 0.0
         self._last_error_d: float | None = None
         self._start_command = self.config.initial_command
@@ -73,26 +74,27 @@ class Pid(Controller):
         self._last_error_d = None
 
     def compute(self, setpoint: float, measurement: float, dt: float) -> float:
-        proportional = self._kp * (self._weight_p * setpoint - measurement)
-        error_d = self._weight_d * setpoint - measurement
+        kp, ki, kd, weight_p, weight_d, lag = self._law
+        proportional = kp * (weight_p * setpoint - measurement)
+        error_d, last_error_d = weight_d * setpoint - measurement, self._last_error_d
         derivative = 0.0
-        if self._last_error_d is not None:
-            change = self._kd * (error_d - self._last_error_d)
-            derivative = (self._filter * self.derivative + change) / (self._filter + dt)
+        if last_error_d is not None:
+            derivative = (lag * self.derivative + kd * (error_d - last_error_d)) / (lag + dt)
         others = proportional + derivative
 
         if self._start_command is None:
-            growth = self._ki * (setpoint - measurement) * dt
-            integral = self.integral + growth
+            growth = ki * (setpoint - measurement) * dt
+            before = self.integral
+            integral = before + growth
             command = others + integral
             # The integral grows as far as the limit and no further. Judging by the sign of its
             # growth, not of the error, makes that right for gains of either sign.
-            if command > self.high and growth > 0.0:
+            if growth > 0.0 and command > self.high:
                 room = self.high - others
-                integral = room if room > self.integral else self.integral
-            elif command < self.low and growth < 0.0:
+                integral = room if room > before else before
+            elif growth < 0.0 and command < self.low:
                 room = self.low - others
-                integral = room if room < self.integral else self.integral
+                integral = room if room < before else before
         else:
             command = self._start_command
             integral = command - others
@@ -116,9 +118,9 @@ class Pid(Controller):
     def rules(self) -> list[Rule]:
         config = self.config
         slopes = {
-            _weighted_error(self._weight_p, self.plant.reverse): config.kp,
+            _weighted_error(config.setpoint_weight_p, self.plant.reverse): config.kp,
             "Σ": config.ki,
-            _weighted_rate(self._weight_d, self.plant.reverse): config.kd,
+            _weighted_rate(config.setpoint_weight_d, self.plant.reverse): config.kd,
         }
         return [Rule.linear("always", "u", slopes, 0.0 if config.ki else self.integral)]
 
@@ -132,6 +134,8 @@ class Pid(Controller):
 def _weighted_error(weight: float, reverse: bool) -> str:
     if weight == 1.0:
         return "ε"
+    if weight == 0.0:
+        return "(y)" if reverse else "(-y)"
     return f"(y - {weight:g}·r)" if reverse else f"({weight:g}·r - y)"
 
 
