@@ -1,0 +1,92 @@
+"""The transfer function's keys."""
+
+from collections.abc import Sequence
+from itertools import dropwhile
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, model_validator
+
+from evofuzz import Limits, SimulatedConfig, invalid_keys, setting
+
+_HIGHEST_ORDER = 20
+_LONGEST_DELAY = 100_000  # periods
+
+
+def lowest_term(polynomial: Sequence[float]) -> float:
+    """The coefficient of the lowest power that is present."""
+    return next(coefficient for coefficient in reversed(polynomial) if coefficient)
+
+
+def _without_leading_zeros(coefficients: tuple[float, ...]) -> tuple[float, ...]:
+    coefficients = tuple(dropwhile(lambda coefficient: coefficient == 0, coefficients))
+    if not coefficients:
+        raise ValueError("give at least one coefficient that is not 0, such as [1.0]")
+    if len(coefficients) > _HIGHEST_ORDER + 1:
+        raise ValueError(f"the order can be at most {_HIGHEST_ORDER}. Use a reduced model")
+    return coefficients
+
+
+def _through_the_origin(coefficients: tuple[float, ...]) -> tuple[float, ...]:
+    if coefficients[-1]:
+        raise ValueError(
+            "write the highest power first and end with 0, as in [0.7, 0, 0.3, 0] for "
+            "0.7x³ + 0.3x. A constant belongs in input_offset or output_offset"
+        )
+    return coefficients
+
+
+Polynomial = Annotated[tuple[float, ...], AfterValidator(_without_leading_zeros)]
+Curve = Annotated[Polynomial, AfterValidator(_through_the_origin)]
+
+
+class TransferFunctionConfig(SimulatedConfig):
+    """The model, its operating point and its command range."""
+
+    num: Polynomial = setting(..., "Numerator coefficients, highest power of s first.")
+    den: Polynomial = setting(
+        ..., f"Denominator coefficients, highest power of s first; order {_HIGHEST_ORDER} at most."
+    )
+    delay: float = setting(0.0, f"Dead time; {_LONGEST_DELAY:,} periods at most.", unit="s", ge=0)
+    dt: float = setting(..., "Control period.", unit="s", gt=0)
+    limits: Limits = setting(..., "Lowest and highest command.", unit="command")
+    gain: float = setting(1.0, "Multiplies the numerator.")
+    input_offset: float = setting(0.0, "The command at which it starts at rest.", unit="command")
+    output_offset: float = setting(0.0, "The measurement at rest there.", unit="measurement")
+    input_polynomial: Curve | None = setting(
+        None, "A static curve before the dynamics: highest power first, ending with 0."
+    )
+    output_polynomial: Curve | None = setting(
+        None, "A static curve after the dynamics: highest power first, ending with 0."
+    )
+    reverse: bool | None = setting(
+        None, "Whether a higher command lowers the measurement. Default: from the model's sign."
+    )
+    safe_command: float | None = setting(
+        None, "Sent on every exit. Default: the command nearest 0.", unit="command"
+    )
+    measurement_name: str = setting(
+        "measurement", "What rules and plots call the measurement.", min_length=1
+    )
+    measurement_unit: str = setting("", "Unit of the measurement.")
+    command_unit: str = setting("", "Unit of the command.")
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        problems = {}
+        if len(self.num) > len(self.den):
+            problems["num"] = (
+                f"the model is improper: num has order {len(self.num) - 1} and den only "
+                f"{len(self.den) - 1}. Add a pole to den, or remove a zero from num."
+            )
+        if self.gain == 0:
+            problems["gain"] = "must not be 0, or the command has no effect."
+        if self.delay / self.dt > _LONGEST_DELAY:
+            problems["delay"] = (
+                f"can be at most {_LONGEST_DELAY:,} periods. Shorten it or raise dt."
+            )
+        low, high = self.limits
+        if self.safe_command is not None and not low <= self.safe_command <= high:
+            problems["safe_command"] = f"must be within the limits, {low} to {high}."
+        if problems:
+            raise invalid_keys(problems)
+        return self
