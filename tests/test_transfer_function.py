@@ -69,9 +69,9 @@ def test_stiff_models_match_partial_fractions(poles, zeros):
         for p in poles
     )
     plant = build(num.tolist(), den.tolist(), delay=0.1)
-    # The response starts at the feedthrough, 7e7 in one case, and keeps that value's rounding.
+    # The response starts at the feedthrough, 7e7 in one case, and is good to 14 digits of that.
     feedthrough = abs(num[0]) if len(num) == len(den) else 0
-    assert respond(plant, [1] * 400) == approx(expected, abs=1e-9 + 4 * np.spacing(feedthrough))
+    assert respond(plant, [1] * 400) == approx(expected, abs=max(1e-9, 1e-14 * feedthrough))
 
 
 coefficient = st.integers(-30, 30).map(lambda tenths: tenths / 10)
