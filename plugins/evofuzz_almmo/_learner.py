@@ -1,7 +1,7 @@
 """The learner around the compiled kernel."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Almmo(Learner):
         self._buffer = kernel.new_buffer(n, config.omega, config.overlap, config.min_utility)
         # One C call checks a sample's length and types and copies it, several times faster than
         # assigning to a slice.
-        self._pack = struct.Struct(f"{1 + n}d").pack_into
+        self._pack: Callable[..., None] = struct.Struct(f"{1 + n}d").pack_into
         self._offset = kernel.TARGET * self._buffer.itemsize
         self._predict, self._learn = kernel.PREDICT, kernel.LEARN
         self._rules_at, self._births_at = kernel.RULES, kernel.BIRTHS

@@ -59,7 +59,7 @@ class SofPid(Controller):
         self._primer_spec = self.config.primer or ControllerSpec.parse(
             {"type": "pid", **(gains.model_dump() if gains else _PAPER_GAINS)}
         )
-        self._terms = _SLICE_BY_TERMS[self.config.terms]
+        self._terms: slice = _SLICE_BY_TERMS[self.config.terms]
 
     def initialize(self) -> None:
         self.primer = self._primer_spec.build(self.plant)
@@ -89,9 +89,7 @@ class SofPid(Controller):
         self.command = low if command < low else high if command > high else command
         return command
 
-    def _error_terms(
-        self, setpoint: float, measurement: float, dt: float
-    ) -> tuple[float, float, float]:
+    def _error_terms(self, setpoint: float, measurement: float, dt: float) -> tuple[float, ...]:
         error = self.direction * (setpoint - measurement)
         rate = 0.0 if self.previous is None else (error - self.previous[0]) / dt
         return error, self.integral + error * dt, rate
