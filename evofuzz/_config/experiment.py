@@ -1,9 +1,13 @@
 """Layering configs into one experiment."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self
+
+from pydantic import ValidationError
 
 from evofuzz._config.formats import check_size, parse_value, read_config
 from evofuzz._config.messages import located
@@ -12,7 +16,7 @@ from evofuzz._config.specs import ControllerSpec, PlantSpec
 from evofuzz._config.task import Task
 from evofuzz._contracts.config import Config
 from evofuzz._discovery.registry import installed
-from evofuzz._errors import ConfigError, suggest
+from evofuzz._errors import ConfigError, describe, suggest
 
 SECTIONS = ("controller", "plant", "task")
 FORMAT_VERSION = 1
@@ -125,6 +129,26 @@ class Layers:
             given for given in self.origins if f"{key}.".replace("[", ".").startswith(f"{given}.")
         ]
         return self.origins[max(givers, key=len)] if givers else "--set"
+
+    def label(self, section: str) -> str:
+        """What tables and plots call a part: its file's name, or else its type."""
+        origin = self.origins[section]
+        if origin != "config" and (stem := Path(origin).stem) != "config":
+            return stem
+        part = self.sections[section]
+        return str(part.get("type", section)) if isinstance(part, Mapping) else section
+
+    @contextmanager
+    def building(self, section: str) -> Iterator[None]:
+        """Name the file when a valid config still cannot be built."""
+        origin = self.origin_of(section)
+        with located(origin, section):
+            try:
+                yield
+            except ValidationError:
+                raise
+            except Exception as error:
+                raise ConfigError(f"{origin}: {section}: {describe(error)}") from error
 
     def validated(self) -> Experiment:
         """The experiment, or a `ConfigError` that names the file and the key."""

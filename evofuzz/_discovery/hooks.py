@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import pluggy
 
+from evofuzz._contracts.component import Component
 from evofuzz._contracts.controller import Controller
 from evofuzz._contracts.learner import Learner
 from evofuzz._contracts.plant import Plant
@@ -11,7 +12,7 @@ from evofuzz._contracts.plant import Plant
 hookspec = pluggy.HookspecMarker("evofuzz")
 hookimpl = pluggy.HookimplMarker("evofuzz")
 
-BASE_BY_HOOK = {
+BASE_BY_HOOK: dict[str, type[Component]] = {
     "evofuzz_controllers": Controller,
     "evofuzz_plants": Plant,
     "evofuzz_learners": Learner,

@@ -1,0 +1,71 @@
+"""The command line. Each command imports what it needs when it runs, so `--help` is quick."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+
+import typer
+
+from evofuzz import __version__
+from evofuzz._cli import compare, plugins, run
+from evofuzz._cli.options import BAD_USAGE, FAILED, INTERRUPTED
+from evofuzz._errors import ConfigError, EvofuzzError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (run.run, compare.compare, plugins.plugins):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"evofuzz {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Compose, run and compare evolving fuzzy controllers.
+
+    A CONFIG is a TOML, YAML or JSON file, or the name of a ready config.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Errors that are meant for the user get a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # rules hold Greek letters, which not every console has
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _warn_once_in_a_line()
+            app(arguments, prog_name="evofuzz")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(FAILED)
+    except (EvofuzzError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_USAGE if isinstance(error, ConfigError) else FAILED)
+
+
+def _warn_once_in_a_line() -> Callable[..., None]:
+    shown: set[str] = set()
+
+    def show(message: object, *place: object, **more: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    return show

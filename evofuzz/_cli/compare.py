@@ -1,0 +1,24 @@
+"""`evofuzz compare`."""
+
+from evofuzz._cli.options import AsJson, Assignments, Configs, FirstSeed, Force, Out, Runs
+
+
+def compare(
+    configs: Configs,
+    assignments: Assignments = None,
+    runs: Runs = 10,
+    seed: FirstSeed = 0,
+    out: Out = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run every controller on every plant.
+
+    The table and the plot are saved in --out, or in a new folder under results/.
+    """
+    from evofuzz._cli.studies import conduct
+    from evofuzz._config.experiment import parse_assignments
+    from evofuzz._studies.planning import comparison
+
+    jobs = comparison(configs, parse_assignments(assignments or []), range(seed, seed + runs))
+    conduct("compare", jobs, out, force, as_json)

@@ -1,0 +1,21 @@
+"""Arguments and exit statuses that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+FAILED, BAD_USAGE, INTERRUPTED = 1, 2, 130
+
+Configs = Annotated[
+    list[str], Argument(metavar="CONFIG...", help="Config files, or names of ready configs.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Set a key, as in controller.kp=0.5. Repeatable."),
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for the results.")]
+Force = Annotated[bool, Option("--force", help="Replace an earlier result.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Runs = Annotated[int, Option(min=1, max=100_000, metavar="N", help="Seeded runs of each case.")]
+FirstSeed = Annotated[int, Option(min=0, max=2**62, metavar="N", help="The first seed.")]

@@ -1,0 +1,61 @@
+"""`evofuzz run`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from evofuzz._cli.options import FAILED, INTERRUPTED, AsJson, Assignments, Configs, Force, Out
+
+if TYPE_CHECKING:
+    from evofuzz._running.result import Result
+
+
+def run(
+    configs: Configs,
+    assignments: Assignments = None,
+    seed: Annotated[int | None, Option(min=0, metavar="N", help="Seeds the noise.")] = None,
+    out: Out = None,
+    force: Force = False,
+    explain: Annotated[
+        int | None, Option(min=0, metavar="STEP", help="Show which rules fired at this step.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a controller on a plant."""
+    from evofuzz._cli.status import status_line
+    from evofuzz._cli.terminal import print_json, tell
+    from evofuzz._config.experiment import Layers, parse_assignments
+    from evofuzz._running.run import Run
+
+    prepared = Run(
+        Layers.stack(configs).override(parse_assignments(assignments or [])), seed, explain
+    )
+    with status_line(prepared.loop):
+        result = prepared.execute(out, force, keep=False)
+    if as_json:
+        print_json(result)
+    elif result.steps:
+        _print(result, explain)
+    if explain is not None and result.explanation is None:
+        tell(f"warning: the run ended before step {explain}, so there is nothing to explain.")
+    if out and result.steps:
+        tell(f"Saved in {out}")
+    if result.error:
+        tell(f"error: {result.error}")
+    raise Exit({"fault": FAILED, "interrupted": INTERRUPTED}.get(result.stop_reason, 0))
+
+
+def _print(result: "Result", explain: int | None) -> None:
+    from evofuzz._cli.terminal import print_table
+    from evofuzz._contracts.rule import rule_listing
+    from evofuzz._display.tables import run_table
+
+    print_table(run_table(result))
+    if result.explanation is not None:
+        print(
+            f"\nRules at step {explain}, with their firing",
+            rule_listing(result.explanation),
+            sep="\n",
+        )
+    elif result.rules:
+        print("\nRules at the end", rule_listing(result.rules), sep="\n")

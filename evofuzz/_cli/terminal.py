@@ -1,0 +1,68 @@
+"""Results on standard output; progress and messages on standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from evofuzz._display.tables import Table
+
+
+def tell(message: str) -> None:
+    with suppress(OSError):  # after a hang-up there is no terminal, and still files to write
+        print(message, file=sys.stderr, flush=True)
+
+
+def print_json(data: Any) -> None:
+    from pydantic_core import to_json
+
+    # JSON has no NaN, and ASCII survives any console.
+    print(json.dumps(json.loads(to_json(data, inf_nan_mode="null")), indent=2))
+
+
+def print_table(table: Table) -> None:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 250
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in table.headings:
+        drawn.add_column(Text(heading), overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*map(Text, row))
+    console.print(drawn)
+    if table.notes:
+        print("", *table.notes, sep="\n")
+
+
+@contextmanager
+def progress_bar(total: int, done: int = 0) -> Iterator[Callable[[], None]]:
+    """Gives a function to call after each job. A log file gets a line now and then."""
+    console = Console(stderr=True)
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
+    bar = progress.Progress(
+        *columns,
+        "left",
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        speed_estimate_period=3600,
+    )
+    task_id = bar.add_task("", total=total, completed=done)
+    [task] = bar.tasks
+    told_at = 0.0
+
+    def advance() -> None:
+        nonlocal told_at
+        bar.advance(task_id)
+        if bar.disable and (task.elapsed or 0) > told_at + 5 and task.time_remaining:
+            told_at = task.elapsed or 0
+            tell(f"{task.completed:.0f} of {total} runs, about {task.time_remaining:.0f} s left")
+
+    with bar:
+        yield advance

@@ -1,0 +1,71 @@
+"""The folder that `--out` names."""
+
+import platform
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from evofuzz._config.experiment import FORMAT_VERSION
+from evofuzz._discovery.registry import installed
+from evofuzz._errors import ConfigError
+
+TRACE, CONFIG, RULES, RESULT, PLOT = (
+    "trace.csv",
+    "config.toml",
+    "rules.txt",
+    "result.json",
+    "plot.png",
+)
+STUDY, RUNS, TABLE = "study.json", "runs.jsonl", "table.csv"
+_RESULT_FILES = (TRACE, CONFIG, RULES, RESULT, PLOT, STUDY, RUNS, TABLE)
+
+
+def claim(folder: Path, first_file: str, force: bool) -> None:
+    """Make the folder, and an empty `first_file` in it, so that no other run can take it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        found = [folder / name for name in _RESULT_FILES if (folder / name).exists()]
+        if found and not force:
+            raise ConfigError(
+                f"{folder}: already holds {found[0].name}. Choose another --out, or add --force "
+                "to replace the result there."
+            )
+        for path in found:
+            path.unlink()
+        (folder / first_file).touch(exist_ok=False)
+    except OSError as error:
+        raise ConfigError(
+            f"{folder}: cannot hold results: {error.strerror}. Choose another folder for --out."
+        ) from None
+
+
+def versions() -> dict[str, str]:
+    """What a result depends on, beside its config and seed."""
+    from importlib.metadata import version
+
+    found = {"python": platform.python_version()}
+    found |= {name: version(name) for name in ("numpy", "scipy", "numba")}
+    return found | {offer.package: offer.version for offer in installed().offers}
+
+
+def resolved_config(sections: dict[str, Any], seed: int) -> str:
+    """A config file that repeats a run."""
+    record = {"format_version": FORMAT_VERSION, "seed": seed, "versions": versions()}
+    return as_toml({**sections, "run": record})
+
+
+def as_toml(sections: dict[str, Any]) -> str:
+    return tomli_w.dumps(_without_nulls(sections))
+
+
+def _without_nulls(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _without_nulls(value) for key, value in data.items() if value is not None}
+    return [_without_nulls(item) for item in data] if isinstance(data, list | tuple) else data
+
+
+def remove(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        (folder / name).unlink(missing_ok=True)

@@ -1,0 +1,137 @@
+"""Measure, decide, record, act."""
+
+import struct
+import traceback
+from math import ceil, isfinite
+from typing import Literal
+
+from evofuzz._config.task import Task
+from evofuzz._contracts.controller import Controller
+from evofuzz._contracts.plant import Plant
+from evofuzz._contracts.rule import Rule
+from evofuzz._errors import EvofuzzError, PlantFault, SignalError, describe
+from evofuzz._running.interrupts import Interrupts
+from evofuzz._running.recorder import Recorder
+from evofuzz._running.schedule import TIME_TOLERANCE, Timeline
+
+StopReason = Literal["arrived", "duration", "interrupted", "fault"]
+_ROWS_PER_FLUSH = 4096
+
+
+class Loop:
+    """One controller on one plant, for one task."""
+
+    def __init__(
+        self, controller: Controller, plant: Plant, task: Task, explain_at: int | None = None
+    ) -> None:
+        self.controller, self.plant, self.task = controller, plant, task
+        self.most_steps = max(1, ceil(task.duration / plant.info.dt - TIME_TOLERANCE))
+        self.latest_row = b""
+        """For a status line, which reads it from another thread."""
+        self.explanation: list[Rule] | None = None
+        self._explain_at = explain_at
+
+    def run(self, recorder: Recorder, interrupts: Interrupts) -> tuple[StopReason, str | None]:
+        """Why it ended, and what went wrong. However it ends, the plant is closed first."""
+        reason: StopReason
+        problems = []
+        try:
+            try:
+                self.plant.__enter__()
+                reason = self._drive(recorder, interrupts)
+            finally:
+                interrupts.hold()
+        except KeyboardInterrupt:
+            reason = "interrupted"
+        except BaseException as error:
+            problems.append(_report(error))
+        for finish, failure in (
+            (self.plant.close, "the plant may not be safe, as closing it failed"),
+            (recorder.flush, "the trace is incomplete"),
+        ):
+            try:
+                finish()
+            except Exception as error:
+                problems.append(f"{failure}: {_report(error)}")
+        return ("fault", "; ".join(problems)) if problems else (reason, None)
+
+    def _drive(self, recorder: Recorder, interrupts: Interrupts) -> StopReason:
+        controller, plant, task = self.controller, self.plant, self.task
+        dt = plant.info.dt
+        setpoints = Timeline(task.setpoint, dt)
+        setpoint = holds_until = 0.0
+        approach = _Approach(task, dt) if task.stop_within is not None else None
+        pending = recorder.pending
+
+        for step in range(self.most_steps):
+            time = step * dt
+            measurement = plant.measure()
+            if time >= holds_until:
+                setpoint, holds_until = setpoints.at(time)
+            if not step:
+                max_error = task.max_error or _default_max_error(task, measurement)
+            if not -max_error <= setpoint - measurement <= max_error:
+                raise _lost_control(measurement, setpoint, max_error)
+            if step == self._explain_at:
+                self.explanation = controller.explain(setpoint, measurement)
+
+            arrived = approach and approach.has_arrived(time, setpoint - measurement)
+            command = plant.info.safe_command if arrived else controller.step(setpoint, measurement)
+
+            inner, outer = controller.signals(), plant.signals()
+            if not step:
+                pack = recorder.begin(inner, outer).pack
+            try:
+                row = pack(time, setpoint, measurement, command, *inner.values(), *outer.values())
+            except struct.error:
+                raise SignalError(
+                    f"signals() must give numbers, under the same names at every step; got "
+                    f"{inner} from '{controller.type}' and {outer} from '{plant.type}'"
+                ) from None
+            pending += row
+            self.latest_row = row
+            if arrived:
+                return "arrived"
+            plant.apply(command)
+            if step % _ROWS_PER_FLUSH == 0:
+                with interrupts.deferred():
+                    recorder.flush()
+        return "duration"
+
+
+class _Approach:
+    """Watches for arrival at the last set-point."""
+
+    def __init__(self, task: Task, dt: float) -> None:
+        self._within = task.stop_within or 0.0
+        self._start = task.setpoint[-1][0] - TIME_TOLERANCE * dt
+        self._first_error = 0.0
+
+    def has_arrived(self, time: float, error: float) -> bool:
+        if time < self._start:
+            return False
+        self._first_error = self._first_error or error
+        return abs(error) <= self._within or (error > 0) != (self._first_error > 0)
+
+
+def _default_max_error(task: Task, measurement: float) -> float:
+    scale = max(1.0, *(abs(step[1]) for step in task.setpoint), abs(measurement))
+    return min(100 * scale, 1e150)
+
+
+def _lost_control(measurement: float, setpoint: float, max_error: float) -> PlantFault:
+    if not isfinite(measurement):
+        return PlantFault(f"the plant measured {measurement}. Check its sensor or its model.")
+    return PlantFault(
+        f"the loop diverged: the measurement is {measurement:.6g}, more than {max_error:.6g} "
+        f"(task.max_error) from the set-point {setpoint:.6g}. Lower the gains, or check the "
+        "plant's direction."
+    )
+
+
+def _report(error: BaseException) -> str:
+    """With its place, if it is a bug in a plugin rather than an error meant for the user."""
+    if isinstance(error, EvofuzzError | OSError):
+        return describe(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{describe(error)} (at {place.filename}, line {place.lineno})"

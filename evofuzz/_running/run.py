@@ -1,0 +1,114 @@
+"""From configs to a result."""
+
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from evofuzz._config.experiment import Layers, Source
+from evofuzz._contracts.rule import rule_listing
+from evofuzz._errors import ConfigError
+from evofuzz._files import write_text
+from evofuzz._running import folder
+from evofuzz._running.interrupts import Interrupts
+from evofuzz._running.loop import Loop
+from evofuzz._running.metrics import Scorer
+from evofuzz._running.recorder import Recorder
+from evofuzz._running.result import Result
+
+
+def run(
+    *configs: Source,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    explain: int | None = None,
+) -> Result:
+    """Run a controller on a plant. Each config is a name, a path, a dict or a config model.
+
+    `overrides` sets dotted keys, as `--set` does. With `out`, the trace streams to that folder;
+    `force` replaces a result there. `explain` is a step whose fired rules to keep.
+
+    A bad config raises `ConfigError`. A fault or Ctrl-C does not raise: the plant is made safe,
+    and the result says why it ended and holds the trace so far.
+
+    >>> result = run("pid", "level-floor", overrides={"controller.kp": 0.4})
+    >>> result.stop_reason, result.metrics.overshoot < 0.01
+    ('arrived', True)
+    """
+    layers = Layers.stack(configs).override(overrides or {}, "overrides")
+    prepared = Run(layers, seed, explain)
+    try:
+        return prepared.execute(None if out is None else Path(out), force)
+    finally:
+        prepared.interrupts.pass_on()
+
+
+class Run:
+    """Parts that are built and warm, with the plant not yet open."""
+
+    def __init__(self, layers: Layers, seed: int | None, explain: int | None = None) -> None:
+        seed = (layers.seed or 0) if seed is None else seed
+        if not hasattr(seed, "__index__") or not 0 <= seed < 2**63:
+            raise ConfigError(f"seed: expected a whole number from 0 to 2^63; got {seed!r}.")
+        self.seed = int(seed)
+        self.experiment = experiment = layers.validated()
+        self.name = f"{layers.label('controller')} on {layers.label('plant')}"
+        with layers.building("plant"):
+            plant = experiment.plant.build(self.seed)
+        with layers.building("controller"):
+            controller = experiment.controller.build(plant.info)
+        self.loop = Loop(controller, plant, experiment.task, explain)
+        self.interrupts = Interrupts()
+
+    def execute(self, out: Path | None = None, force: bool = False, keep: bool = True) -> Result:
+        """Run the loop. With `out`, or without `keep`, memory does not grow with its length."""
+        loop = self.loop
+        config = self.experiment.dump()
+        with ExitStack() as stack:
+            file = None
+            if out:
+                resolved = folder.resolved_config(config, self.seed)
+                folder.claim(out, folder.TRACE, force)
+                write_text(out / folder.CONFIG, resolved)
+                file = (out / folder.TRACE).open("w", encoding="utf-8", newline="")
+                stack.callback(_close_quietly, file)
+            recorder = Recorder(Scorer(loop.task, loop.plant.info.dt), file, keep and not out)
+            stack.enter_context(self.interrupts)
+            reason, error = loop.run(recorder, self.interrupts)
+            result = Result(
+                name=self.name,
+                seed=self.seed,
+                steps=recorder.envelope.steps,
+                stop_reason=reason,
+                error=error,
+                metrics=recorder.scorer.metrics(recorder.columns, reason == "arrived"),
+                rules=loop.controller.rules(),
+                explanation=loop.explanation,
+                config=config,
+                plant_info=loop.plant.info,
+            )
+            result._controller, result._envelope = loop.controller, recorder.envelope
+            result._columns = recorder.columns
+            result._rows = out.resolve() / folder.TRACE if out and result.steps else recorder.rows()
+            if out:
+                _save(result, out)
+        return result
+
+
+def _close_quietly(file: Any) -> None:
+    with suppress(OSError):  # a write that failed is already the run's fault
+        file.close()
+
+
+def _save(result: Result, out: Path) -> None:
+    from evofuzz._display.plots import draw_run, save_figure
+
+    if not result.steps:  # nothing happened, so the same command can be tried again
+        folder.remove(out, [folder.TRACE, folder.CONFIG])
+        return
+    write_text(out / folder.RESULT, result.model_dump_json(indent=2) + "\n")
+    write_text(out / folder.RULES, rule_listing(result.rules) + "\n")
+    save_figure(out / folder.PLOT, lambda figure: draw_run(figure, result, result._envelope))
