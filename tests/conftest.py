@@ -1,4 +1,20 @@
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
 from hypothesis import HealthCheck, settings
+
+import evofuzz
+from evofuzz._cli import main
+from evofuzz._discovery.registry import installed
+
+os.environ["MPLBACKEND"] = "agg"
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 settings.register_profile(
     "seeded",
@@ -9,3 +25,84 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@dataclass
+class Ended:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command line in this process, in an empty folder. A traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return Ended(ended.value.code or 0, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def offer(monkeypatch):
+    """Makes component classes available by type, for one test."""
+    from evofuzz._discovery.entry_points import EntryPoint
+    from evofuzz._discovery.registry import Registry
+
+    def add(*components):
+        for component in components:
+            hook = {f"evofuzz_{component.kind}s": evofuzz.hookimpl(_returning([component]))}
+            point = EntryPoint("test", "tests", "0", lambda hook=hook: SimpleNamespace(**hook))
+            loaded = Registry([point])
+            assert not loaded.failures
+            monkeypatch.setattr(installed(), "offers", installed().offers + loaded.offers)
+
+    return add
+
+
+def _returning(value):
+    return lambda: value
+
+
+@pytest.fixture
+def site(tmp_path):
+    """Lays out a package as pip would, and runs evofuzz in a process that sees it."""
+
+    class Site:
+        folder = tmp_path / "site"
+
+        def add(self, name, source, entry_points=None):
+            module = name.replace("-", "_")
+            info = self.folder / f"{module}-1.2.dist-info"
+            info.mkdir(parents=True)
+            (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.2\n")
+            (info / "entry_points.txt").write_text(entry_points or f"[evofuzz]\nx = {module}\n")
+            (self.folder / module).mkdir()
+            (self.folder / module / "__init__.py").write_text(source)
+
+        def start(self, *arguments):
+            return subprocess.Popen(
+                [sys.executable, "-m", "evofuzz", *map(str, arguments)],
+                cwd=tmp_path,
+                env={**os.environ, "PYTHONPATH": str(self.folder)},
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+            )
+
+        def run(self, *arguments):
+            process = self.start(*arguments)
+            out, err = process.communicate(timeout=300)
+            assert "Traceback" not in err, err
+            return Ended(process.returncode, out, err)
+
+    return Site()

@@ -76,7 +76,8 @@ def _cell(case: Case, metric: str) -> str:
     spread = case.spread(metric)
     if spread is None:
         return _WHEN_ABSENT.get(metric, "-")
-    text = f"{number(spread.mean)} ± {number(spread.std, 2)}"
+    is_rounding = spread.std < 1e-12 * abs(spread.mean)
+    text = f"{number(spread.mean)} ± {number(0 if is_rounding else spread.std, 2)}"
     missing = len(case.rows) - len(case.faults) - spread.runs
     return (
         f"{text} ({missing} {_WHEN_ABSENT[metric]})" if missing and metric in _WHEN_ABSENT else text

@@ -51,6 +51,8 @@ class Loop:
         ):
             try:
                 finish()
+            except PlantFault as error:  # such as a collision while braking
+                problems.append(f"while stopping: {error}")
             except Exception as error:
                 problems.append(f"{failure}: {_report(error)}")
         return ("fault", "; ".join(problems)) if problems else (reason, None)

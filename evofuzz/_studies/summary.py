@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf, isfinite
+from statistics import mean, stdev
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from evofuzz._running.envelope import Envelope
 from evofuzz._running.metrics import Metrics
@@ -46,8 +46,9 @@ class Case:
         values = [getattr(r.outcome.metrics, metric) for r in self.rows if not r.outcome.error]
         if not (values := [value for value in values if value is not None]):
             return None
-        std = float(np.std(values, ddof=1)) if len(values) > 1 else 0.0
-        return Spread(float(np.mean(values)), std, len(values))
+        if not all(map(isfinite, values)):
+            return Spread(inf, inf, len(values))
+        return Spread(float(mean(values)), stdev(values) if len(values) > 1 else 0.0, len(values))
 
     def dump(self) -> dict[str, Any]:
         """What `--json` prints for it."""
