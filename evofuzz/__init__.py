@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from evofuzz._config.specs import ControllerSpec as ControllerSpec
     from evofuzz._config.specs import LearnerSpec as LearnerSpec
     from evofuzz._config.task import Task as Task
+    from evofuzz._contracts.braking import BrakingGuard as BrakingGuard
     from evofuzz._contracts.config import Config as Config
     from evofuzz._contracts.config import Limits as Limits
     from evofuzz._contracts.config import invalid_keys as invalid_keys
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from evofuzz._errors import EvofuzzError as EvofuzzError
     from evofuzz._errors import PlantFault as PlantFault
     from evofuzz._errors import SignalError as SignalError
+    from evofuzz._errors import require as require
     from evofuzz._running.metrics import Metrics as Metrics
     from evofuzz._running.result import Result as Result
     from evofuzz._running.run import run as run
@@ -47,6 +49,7 @@ _NAMES_BY_MODULE = {
     "_building": ["controller", "learner", "plant"],
     "_config.specs": ["ControllerSpec", "LearnerSpec"],
     "_config.task": ["Task"],
+    "_contracts.braking": ["BrakingGuard"],
     "_contracts.config": ["Config", "Limits", "invalid_keys", "setting"],
     "_contracts.controller": ["Controller"],
     "_contracts.learner": ["Learner"],
@@ -55,7 +58,14 @@ _NAMES_BY_MODULE = {
     "_contracts.simulated": ["SimulatedConfig", "SimulatedPlant"],
     "_contracts.state": ["State"],
     "_discovery.hooks": ["hookimpl"],
-    "_errors": ["ConfigError", "ConfigWarning", "EvofuzzError", "PlantFault", "SignalError"],
+    "_errors": [
+        "ConfigError",
+        "ConfigWarning",
+        "EvofuzzError",
+        "PlantFault",
+        "SignalError",
+        "require",
+    ],
     "_running.metrics": ["Metrics"],
     "_running.result": ["Result"],
     "_running.run": ["run"],

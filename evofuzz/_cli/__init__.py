@@ -9,18 +9,28 @@ import typer
 
 from evofuzz import __version__
 from evofuzz._cli import compare, plugins, run
+from evofuzz._cli.extensions import add_plugin_commands
 from evofuzz._cli.options import BAD_USAGE, FAILED, INTERRUPTED
 from evofuzz._errors import ConfigError, EvofuzzError
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (run.run, compare.compare, plugins.plugins):
-    app.command()(command)
+_COMMANDS: list[Callable[..., None]] = [run.run, compare.compare, plugins.plugins]
+
+
+def _build_app(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for command in _COMMANDS:
+        app.command()(command)
+    wanted = next((argument for argument in arguments if not argument.startswith("-")), "")
+    if wanted not in [command.__name__ for command in _COMMANDS]:
+        add_plugin_commands(app, wanted)
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -29,7 +39,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: bool = typer.Option(
         False, "--version", callback=_show_version, is_eager=True, help="Show the version."
@@ -43,13 +52,14 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Errors that are meant for the user get a message and an exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # rules hold Greek letters, which not every console has
             stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _warn_once_in_a_line()
-            app(arguments, prog_name="evofuzz")
+            _build_app(arguments)(arguments, prog_name="evofuzz")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except BrokenPipeError:
