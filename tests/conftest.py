@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -69,6 +70,10 @@ def offer(monkeypatch):
     return add
 
 
+def _hear_hang_ups():
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests themselves may run under nohup
+
+
 def _returning(value):
     return lambda: value
 
@@ -96,6 +101,7 @@ def site(tmp_path):
                 env={**os.environ, "PYTHONPATH": str(self.folder)},
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
+                preexec_fn=_hear_hang_ups,
                 text=True,
             )
 

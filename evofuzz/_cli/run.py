@@ -25,11 +25,14 @@ def run(
     from evofuzz._cli.status import status_line
     from evofuzz._cli.terminal import print_json, tell
     from evofuzz._config.experiment import Layers, parse_assignments
+    from evofuzz._running.folder import unused
     from evofuzz._running.run import Run
 
     prepared = Run(
         Layers.stack(configs).override(parse_assignments(assignments or [])), seed, explain
     )
+    if out is None and (prepared.loop.pacer or prepared.loop.plant.info.external):
+        out = unused("run")  # a seed cannot repeat such a run, so its trace is always kept
     with status_line(prepared.loop):
         result = prepared.execute(out, force, keep=False)
     if as_json:
@@ -38,6 +41,11 @@ def run(
         _print(result, explain)
     if explain is not None and result.explanation is None:
         tell(f"warning: the run ended before step {explain}, so there is nothing to explain.")
+    if result.late_ticks:
+        tell(
+            f"warning: {result.late_ticks} of {result.steps} steps began late, by up to "
+            f"{1000 * result.worst_lateness:.1f} ms. Lengthen plant.dt, or lighten the load."
+        )
     if out and result.steps:
         tell(f"Saved in {out}")
     if result.error:

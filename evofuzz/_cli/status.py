@@ -40,4 +40,5 @@ def _describe(loop: Loop) -> str:
     return (
         f"{time:.1f} of {loop.task.duration:g} s  {loop.plant.info.measurement_name} "
         f"{measurement:.5g} (set-point {setpoint:.5g})  command {command:.4g}"
+        + (f"  late {loop.pacer.late_ticks}" if loop.pacer else "")
     )

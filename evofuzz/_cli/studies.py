@@ -1,7 +1,5 @@
 """What the commands that run many jobs have in common."""
 
-from datetime import datetime
-from itertools import count
 from pathlib import Path
 
 from typer import Exit
@@ -9,13 +7,14 @@ from typer import Exit
 from evofuzz._cli.options import FAILED, INTERRUPTED
 from evofuzz._cli.terminal import print_json, print_table, progress_bar, tell
 from evofuzz._display.tables import study_table
+from evofuzz._running.folder import unused
 from evofuzz._studies.jobs import Job
 from evofuzz._studies.study import Study
 
 
 def conduct(command: str, jobs: list[Job], out: Path | None, force: bool, as_json: bool) -> None:
     """Run the jobs with a progress bar, then print and save what they gave."""
-    study = Study(command, jobs, out or (None if as_json else _new_folder(command)), force)
+    study = Study(command, jobs, out or (None if as_json else unused(command)), force)
     with progress_bar(len(jobs)) as advance:
         finished = study.run(advance)
     cases = study.cases()
@@ -30,9 +29,3 @@ def conduct(command: str, jobs: list[Job], out: Path | None, force: bool, as_jso
         raise Exit(INTERRUPTED)
     if all(len(case.faults) == len(case.rows) for case in cases):
         raise Exit(FAILED)
-
-
-def _new_folder(command: str) -> Path:
-    stem = f"results/{command}-{datetime.now():%Y%m%d-%H%M%S}"
-    candidates = (Path(f"{stem}-{number}" if number > 1 else stem) for number in count(1))
-    return next(path for path in candidates if not path.exists())

@@ -25,11 +25,14 @@ class Envelope:
 
     def extended(self, rows: Floats, most: int) -> "Envelope":
         """With more steps added, and at most `most` spans."""
+        full = self.steps // self.stride  # any span after these is still filling
         spans = np.arange(self.steps, self.steps + len(rows)) // self.stride
-        spans = np.concatenate([np.arange(len(self.low)), spans])
+        spans = np.concatenate([np.arange(full, len(self.low)), spans])
         starts = np.flatnonzero(np.diff(spans, prepend=-1))
-        low = np.fmin.reduceat(np.vstack([self.low, rows]), starts)
-        high = np.fmax.reduceat(np.vstack([self.high, rows]), starts)
+        low, high = (
+            np.vstack([table[:full], extreme.reduceat(np.vstack([table[full:], rows]), starts)])
+            for table, extreme in ((self.low, np.fmin), (self.high, np.fmax))
+        )
         return Envelope(self.columns, low, high, self.stride, self.steps + len(rows)).within(most)
 
     def within(self, most: int) -> "Envelope":

@@ -1,7 +1,8 @@
 """The folder that `--out` names."""
 
 import platform
-from collections.abc import Iterable
+from datetime import datetime
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,8 @@ def _without_nulls(data: Any) -> Any:
     return [_without_nulls(item) for item in data] if isinstance(data, list | tuple) else data
 
 
-def remove(folder: Path, names: Iterable[str]) -> None:
-    for name in names:
-        (folder / name).unlink(missing_ok=True)
+def unused(command: str) -> Path:
+    """A folder under results/, for when `--out` is not given."""
+    stem = f"results/{command}-{datetime.now():%Y%m%d-%H%M%S}"
+    candidates = (Path(f"{stem}-{number}" if number > 1 else stem) for number in count(1))
+    return next(path for path in candidates if not path.exists())

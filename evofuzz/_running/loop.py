@@ -11,11 +11,13 @@ from evofuzz._contracts.plant import Plant
 from evofuzz._contracts.rule import Rule
 from evofuzz._errors import EvofuzzError, PlantFault, SignalError, describe
 from evofuzz._running.interrupts import Interrupts
+from evofuzz._running.pacing import Pacer
 from evofuzz._running.recorder import Recorder
 from evofuzz._running.schedule import TIME_TOLERANCE, Timeline
 
 StopReason = Literal["arrived", "duration", "interrupted", "fault"]
 _ROWS_PER_FLUSH = 4096
+_ROWS_PER_PACED_FLUSH = 128  # few enough to be summed up between two ticks
 
 
 class Loop:
@@ -26,6 +28,7 @@ class Loop:
     ) -> None:
         self.controller, self.plant, self.task = controller, plant, task
         self.most_steps = max(1, ceil(task.duration / plant.info.dt - TIME_TOLERANCE))
+        self.pacer = Pacer(plant.info.dt) if plant.info.realtime else None
         self.latest_row = b""
         """For a status line, which reads it from another thread."""
         self.explanation: list[Rule] | None = None
@@ -65,9 +68,19 @@ class Loop:
         approach = _Approach(task, dt) if task.stop_within is not None else None
         pending = recorder.pending
 
-        for step in range(self.most_steps):
-            time = step * dt
+        pacer, period = self.pacer, None
+        streaming = plant.info.realtime or plant.info.external
+        rows_per_flush = _ROWS_PER_PACED_FLUSH if pacer else _ROWS_PER_FLUSH
+
+        # A paced run waits once more, so that its last command too is held for a period.
+        for step in range(self.most_steps + bool(pacer)):
+            if pacer and pacer.wait() >= self.most_steps:
+                break
             measurement = plant.measure()
+            if pacer:
+                time, period = pacer.stamp()
+            else:
+                time = step * dt
             if time >= holds_until:
                 setpoint, holds_until = setpoints.at(time)
             if not step:
@@ -75,10 +88,13 @@ class Loop:
             if not -max_error <= setpoint - measurement <= max_error:
                 raise _lost_control(measurement, setpoint, max_error)
             if step == self._explain_at:
-                self.explanation = controller.explain(setpoint, measurement)
+                self.explanation = controller.explain(setpoint, measurement, period)
 
             arrived = approach and approach.has_arrived(time, setpoint - measurement)
-            command = plant.info.safe_command if arrived else controller.step(setpoint, measurement)
+            if arrived:
+                command = plant.info.safe_command
+            else:
+                command = controller.step(setpoint, measurement, period)
 
             inner, outer = controller.signals(), plant.signals()
             if not step:
@@ -95,9 +111,12 @@ class Loop:
             if arrived:
                 return "arrived"
             plant.apply(command)
-            if step % _ROWS_PER_FLUSH == 0:
+            if step % rows_per_flush == 0:
                 with interrupts.deferred():
                     recorder.flush()
+            elif streaming:
+                with interrupts.deferred():
+                    recorder.write()
         return "duration"
 
 

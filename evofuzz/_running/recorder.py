@@ -25,6 +25,8 @@ class Recorder:
         self.envelope = Envelope.empty((*FIRST_COLUMNS, "error"))
         self.pending = bytearray()
         self._file = file
+        self._written = 0
+        self._layout = struct.Struct("4d")
         self._chunks: list[Floats] | None = [] if keep else None
 
     def begin(self, of_controller: Iterable[str], of_plant: Iterable[str]) -> struct.Struct:
@@ -39,21 +41,34 @@ class Recorder:
         self.envelope = Envelope.empty((*columns, "error"))
         if self._file:
             write_header(self._file, columns)
-        return struct.Struct(f"{len(columns)}d")
+        self._layout = struct.Struct(f"{len(columns)}d")
+        return self._layout
+
+    def write(self) -> None:
+        """Hand the new rows to the operating system, which keeps them if the run is killed."""
+        if self._file:
+            rows = self._layout.iter_unpack(self.pending[self._written :])
+            self._written = len(self.pending)
+            write_rows(self._file, rows)
 
     def flush(self) -> None:
-        if not self.pending:
-            return
+        """Sum up the pending rows, write them, and let them go."""
+        if self.pending:
+            try:
+                self.write()
+            finally:
+                self._sum_up()
+
+    def _sum_up(self) -> None:
         rows = np.frombuffer(bytes(self.pending)).reshape(-1, len(self.columns))
         self.pending.clear()
+        self._written = 0
         with np.errstate(all="ignore"):
             self.scorer.add(rows)
             with_error = np.column_stack([rows, rows[:, 1] - rows[:, 2]])
         self.envelope = self.envelope.extended(with_error, _MOST_SPANS)
         if self._chunks is not None:
             self._chunks.append(rows)
-        if self._file:
-            write_rows(self._file, rows.tolist())
 
     def rows(self) -> Floats:
         """As much of the trace as was kept in memory."""

@@ -30,6 +30,9 @@ class Outcome(BaseModel):
     error: str | None = None
     """What went wrong, when the run ended in a fault."""
     metrics: Metrics
+    late_ticks: int = 0
+    """In real time, how many steps began more than half a period late."""
+    worst_lateness: float = 0.0
     rules: list[Rule] = []
     """The controller's rules at the end."""
     explanation: list[Rule] | None = None

@@ -1,5 +1,6 @@
 """From configs to a result."""
 
+import gc
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -16,6 +17,8 @@ from evofuzz._running.loop import Loop
 from evofuzz._running.metrics import Scorer
 from evofuzz._running.recorder import Recorder
 from evofuzz._running.result import Result
+
+_WARM_UP_STEPS = 30
 
 
 def run(
@@ -76,6 +79,10 @@ class Run:
                 file = (out / folder.TRACE).open("w", encoding="utf-8", newline="")
                 stack.callback(_close_quietly, file)
             recorder = Recorder(Scorer(loop.task, loop.plant.info.dt), file, keep and not out)
+            if loop.pacer:
+                self._warm_up()
+                gc.freeze()  # a full collection, with numba loaded, takes tens of milliseconds
+                stack.callback(gc.unfreeze)
             stack.enter_context(self.interrupts)
             reason, error = loop.run(recorder, self.interrupts)
             result = Result(
@@ -85,6 +92,8 @@ class Run:
                 stop_reason=reason,
                 error=error,
                 metrics=recorder.scorer.metrics(recorder.columns, reason == "arrived"),
+                late_ticks=loop.pacer.late_ticks if loop.pacer else 0,
+                worst_lateness=loop.pacer.worst_lateness if loop.pacer else 0.0,
                 rules=loop.controller.rules(),
                 explanation=loop.explanation,
                 config=config,
@@ -97,6 +106,15 @@ class Run:
                 _save(result, out)
         return result
 
+    def _warm_up(self) -> None:
+        """Step a twin of the controller, so that whatever compiles on first use does so now."""
+        setpoint = self.loop.task.setpoint[0][1]
+        twin = self.experiment.controller.build(self.loop.plant.info)
+        with suppress(Exception):  # made-up readings prove nothing; the run will report a failure
+            for step in range(_WARM_UP_STEPS):
+                twin.step(setpoint, setpoint + 1 / (step + 1))
+                twin.signals()
+
 
 def _close_quietly(file: Any) -> None:
     with suppress(OSError):  # a write that failed is already the run's fault
@@ -107,7 +125,10 @@ def _save(result: Result, out: Path) -> None:
     from evofuzz._display.plots import draw_run, save_figure
 
     if not result.steps:  # nothing happened, so the same command can be tried again
-        folder.remove(out, [folder.TRACE, folder.CONFIG])
+        for name in (folder.TRACE, folder.CONFIG):
+            (out / name).unlink()
+        with suppress(OSError):
+            out.rmdir()
         return
     write_text(out / folder.RESULT, result.model_dump_json(indent=2) + "\n")
     write_text(out / folder.RULES, rule_listing(result.rules) + "\n")
