@@ -1,0 +1,96 @@
+"""The `gazebo` plant's keys."""
+
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, field_validator
+
+from evofuzz import BrakingGuard, Gains, Limits, PlantConfig, setting
+
+
+def _without_spaces(name: str) -> str:
+    if len(name) > 500 or not name.isprintable() or " " in name or "@" in name:
+        raise ValueError("a Gazebo name has at most 500 characters, and no space or '@'")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_without_spaces)]
+
+
+class GazeboConfig(PlantConfig):
+    """Where the simulator is, what to drive in it, and how."""
+
+    backend: Literal["auto", "modern", "classic"] = setting(
+        "auto", "`auto` takes `classic` if a Classic master answers, and else `modern`."
+    )
+    world: Name = setting("", "The world's name. Default: the only one that is running.")
+    model: Name = setting("robot", "The robot's name in the world.")
+    command_topic: Name = setting("", "The drive's topic. Default: the stock one for `model`.")
+    scan_topic: Name = setting("", "The LIDAR's topic. Default: the only one, or that of `model`.")
+    partition: Name = setting("", "Modern only. Default: `GZ_PARTITION`, or else Gazebo's own.")
+    master_uri: str = setting(
+        "", "Classic only. Default: `GAZEBO_MASTER_URI`, or else `http://127.0.0.1:11345`."
+    )
+    dt: float = setting(0.3, "Control period.", unit="s", ge=0.01, le=10)
+    limits: Limits = setting((-1.0, 1.0), "Lowest and highest speed command.", unit="m/s")
+    sector: Limits = setting(
+        (-180.0, 180.0), "The bearings measured; 0 is ahead and 90 is left.", unit="°"
+    )
+    lockstep: bool = setting(True, "Step the world one period a command. If false, it runs free.")
+    reset: bool = setting(True, "Reset the world before each run.")
+    guard: BrakingGuard = setting(
+        {"margin": 0.2, "deceleration": 1.0, "reaction_time": 0.1},
+        "When to brake, whatever the controller asks: `{margin, deceleration, reaction_time}`.",
+    )
+    connect_timeout: float = setting(
+        5.0, "How long to look for the simulator and its topics.", unit="s", gt=0, le=600
+    )
+    timeout: float = setting(
+        3.0, "How long the simulator may make no progress.", unit="s", gt=0, le=600
+    )
+    max_scan_age: float = setting(
+        0.5, "An older scan is a fault. In simulated time.", unit="s", gt=0, le=60
+    )
+    command_lifetime: float = setting(
+        0.5, "Free-running: how long a command outlives its period.", unit="s", gt=0, le=60
+    )
+    safe_gains: Gains | None = setting(
+        {"kp": 0.25, "ki": 0.0, "kd": 0.1},
+        "A slow PID known to be safe here: `{kp, ki, kd}`. It is the default primer.",
+    )
+
+    @field_validator("limits")
+    @classmethod
+    def _can_stand_still(cls, limits: tuple[float, float]) -> tuple[float, float]:
+        if not limits[0] <= 0 <= limits[1]:
+            raise ValueError("include 0, so that the robot can be told to stop")
+        return limits
+
+    @field_validator("sector")
+    @classmethod
+    def _within_one_turn(cls, sector: tuple[float, float]) -> tuple[float, float]:
+        if sector[0] < -360 or sector[1] > 360 or sector[1] - sector[0] > 360:
+            raise ValueError("give at most one turn, in degrees from -360 to 360, as in [-30, 30]")
+        return sector
+
+    @field_validator("master_uri")
+    @classmethod
+    def _is_an_address(cls, uri: str) -> str:
+        if uri:
+            master_address(uri)
+        return uri
+
+
+def master_address(uri: str) -> tuple[str, int]:
+    """The host and port of a Classic master.
+
+    >>> master_address("http://127.0.0.1:11346"), master_address("localhost")
+    (('127.0.0.1', 11346), ('localhost', 11345))
+    """
+    try:
+        parts = urlsplit(uri if "://" in uri else f"http://{uri}")
+        if parts.hostname and parts.hostname.encode("idna"):
+            return parts.hostname, parts.port or 11345
+    except ValueError:
+        pass
+    raise ValueError("write the master's address as http://HOST:PORT")
