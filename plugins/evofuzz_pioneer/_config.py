@@ -1,0 +1,74 @@
+"""The Pioneer's keys."""
+
+from typing import Self
+
+from pydantic import field_validator, model_validator
+
+from evofuzz import BrakingGuard, Gains, Limits, PlantConfig, invalid_keys, setting
+
+# The lowest ceiling known for these robots. Above it, the firmware may quietly do less.
+_CEILING = 1.0
+
+
+class PioneerConfig(PlantConfig):
+    """The link, the drive's limits and the safety checks."""
+
+    port: str = setting(
+        "socket://127.0.0.1:8101",
+        "A serial device, or a pyserial URL. The default is the emulator's or a simulator's.",
+        min_length=1,
+    )
+    baud: int = setting(9600, "The robot's stored serial rate.", unit="bit/s", ge=9600, le=115200)
+    dt: float = setting(0.3, "Control period.", unit="s", ge=0.05, le=1)
+    limits: Limits = setting((-1.0, 1.0), "Lowest and highest speed command.", unit="m/s")
+    acceleration: float = setting(
+        0.3, "How fast the drive speeds up.", unit="m/s²", ge=0.05, le=_CEILING
+    )
+    braking: float = setting(
+        0.6, "How fast the drive slows down.", unit="m/s²", ge=0.1, le=_CEILING
+    )
+    sonars: tuple[int, ...] = setting(
+        (3, 4), "The measurement is the nearest of these sonars, numbered from 0 on the left."
+    )
+    command_timeout: float = setting(
+        1.0, "The robot stops when its last command is this old.", unit="s", gt=0, le=2
+    )
+    guard: BrakingGuard = setting(
+        {}, "Ends the run while there is room to stop: `{margin, deceleration, reaction_time}`."
+    )
+    safe_gains: Gains | None = setting(
+        {"kp": 0.25, "ki": 0.0, "kd": 0.1},
+        "A slow PID known to be safe here: `{kp, ki, kd}`. It is the default primer.",
+    )
+
+    @field_validator("limits")
+    @classmethod
+    def _within_the_drive(cls, limits: tuple[float, float]) -> tuple[float, float]:
+        if not -_CEILING <= limits[0] <= 0 <= limits[1] <= _CEILING:
+            raise ValueError(f"include 0, and stay within the drive's ±{_CEILING} m/s")
+        return limits
+
+    @field_validator("sonars")
+    @classmethod
+    def _facing_forward(cls, sonars: tuple[int, ...]) -> tuple[int, ...]:
+        if not {3, 4} & set(sonars) or not set(sonars) <= set(range(8)):
+            raise ValueError(
+                "choose from the front array, 0 to 7, and include 3 or 4, which look ahead"
+            )
+        return tuple(sorted(set(sonars)))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        problems = {}
+        if self.guard.deceleration > self.braking:
+            problems["braking"] = (
+                f"the guard counts on {self.guard.deceleration} m/s². Raise this, or lower "
+                "guard.deceleration"
+            )
+        if self.command_timeout < 2 * self.dt:
+            problems["command_timeout"] = (
+                f"must be at least two periods, {2 * self.dt:g} s, or the robot moves in jerks"
+            )
+        if problems:
+            raise invalid_keys(problems)
+        return self
