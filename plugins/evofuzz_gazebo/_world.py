@@ -24,6 +24,7 @@ class World:
         self._physics_step = self._now = 0.0
         self._last_scan: Scan | None = None
         self._last_scan_at = -inf
+        self._on_time = True
 
     def start(self) -> None:
         self._prepare()
@@ -115,7 +116,7 @@ class World:
             return abs(self._age(self._now)) < self._physics_step / 2
 
         self._wait(lambda: scanned() or self._clock_has_arrived(), "a step")
-        self._inbox.wait(scanned, _SCAN_GRACE)
+        self._on_time = self._inbox.wait(scanned, _SCAN_GRACE if self._on_time else _HEAD_START)
 
     def _clock_has_arrived(self) -> bool:
         return self._clock() > self._now - self._physics_step / 2
@@ -166,6 +167,7 @@ class Lockstep(World):
         # End each period as the LIDAR fires, if its rate allows that.
         for _ in range(_TRIES_TO_ALIGN):
             if late := round(self.scan()[1] / step) % self._period:
+                self._on_time = True
                 self._step(self._period - late)
                 self._wait_for_the_step()
 
