@@ -57,6 +57,7 @@ class Firmware:
         self._ticks = self._last_heard = 0
         self._odometer = 0.0
         self._against_wall = False
+        self._readings: list[tuple[int, int]] = []
         self._close()
 
     @property
@@ -95,7 +96,8 @@ class Firmware:
         self._ticks += 1
         self._move()
         if self._sonar_on and self._ticks % _SONAR_TICKS == 0:
-            self._fire(self.polling[self._ticks // _SONAR_TICKS % len(self.polling)])
+            order = range(8) if Fault.FIXED_POLLING in self.faults else self.polling
+            self._fire(order[self._ticks // _SONAR_TICKS % len(order)])
         if not self.is_open or self._ticks % _STATUS_TICKS:
             return b""
         packet, self._readings = frame(self._status()), []
@@ -108,7 +110,7 @@ class Firmware:
         self.top_speed, self.acceleration, self.braking = 1000, 300, 300
         self.polling = list(range(8))
         self._sync_step = self._wanted_speed = 0
-        self._readings: list[tuple[int, int]] = []
+        self._readings = []
 
     def _synchronise(self, step: int) -> bytes:
         if step not in (0, self._sync_step):
@@ -127,7 +129,7 @@ class Firmware:
                 self._close()
             case _ if not self.is_open:
                 pass
-            case 3 if len(payload) > 3 and Fault.FIXED_POLLING not in self.faults:  # POLLING
+            case 3 if len(payload) > 3:  # POLLING
                 order = [each - 1 for each in payload[3 : 3 + payload[2]] if 1 <= each <= 8]
                 self.polling = order or self.polling
             case 4:  # ENABLE

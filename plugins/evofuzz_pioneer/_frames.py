@@ -53,7 +53,8 @@ class Decoder:
 
     def feed(self, data: bytes) -> list[bytes]:
         """The payloads that `data` completes."""
-        stream, place, payloads = self.pending + data, 0, []
+        payloads: list[bytes] = []
+        stream, place = self.pending + data, 0
         while (start := stream.find(_HEADER, place)) >= 0:
             count = stream[start + 2] if start + 2 < len(stream) else _COUNTS[0]
             end = start + 3 + count

@@ -86,7 +86,7 @@ def _advice(port: str, error: Exception) -> str:
     found = getattr(cause, "strerror", None) or str(cause)
     number = getattr(cause, "errno", None)
     if "://" in port:
-        if cause is error:
+        if cause is error:  # It got no further than reading the URL.
             return "it is not a valid pyserial URL. Write it like socket://127.0.0.1:8101."
         return (
             f"{found}. Start the simulator, or `evofuzz pioneer-emulator`, and check the address. "
