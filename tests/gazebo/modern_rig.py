@@ -92,7 +92,7 @@ def peer(prefix="gz", world="flat"):
         yield lambda: [float(word) for word in printed()[1:]]
 
 
-def bridged_gzserver():
+def bridged_gzserver(speed_up=1):
     """Classic running the shipped modern world, with the bridge in place of its systems."""
     sdf = ElementTree.parse(MODERN_WORLD).getroot()
     world = sdf.find("world")
@@ -117,6 +117,6 @@ def bridged_gzserver():
     sensor.find("lidar").tag = "ray"
     sensor.find("always_on").text = "false"
     physics = world.find("physics")
-    rate = 1 / float(physics.findtext("max_step_size"))
+    rate = speed_up / float(physics.findtext("max_step_size"))
     ElementTree.SubElement(physics, "real_time_update_rate").text = str(rate)
     return Gzserver(ElementTree.tostring(sdf, encoding="unicode"), files=[_bridge()])

@@ -4,7 +4,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import zmq
@@ -16,6 +16,7 @@ from evofuzz_gazebo._modern.network import Network
 from evofuzz_gazebo._modern.sockets import Publisher, Requester, Socket
 
 _HEARTBEAT = 0.5  # seconds; a peer forgets a process after 3 s of silence
+_LONGEST_BATCH = 1000
 _SCOPE_ALL = 2
 
 
@@ -79,14 +80,13 @@ class Node:
         self._services.announce(Announcement.SUBSCRIBE, sub={"topic": self.network.qualify(name)})
 
     def subscribe(self, name: str, callback: Callable[[bytes], None]) -> None:
-        """The callback runs on the node's thread."""
+        """The callback runs on the node's thread, and skips to the newest if it falls behind."""
         self._callbacks[self.network.qualify(name)] = callback
         self._beat_now.set()
 
     def advertise(self, name: str, message_type: str) -> None:
         topic = self.network.qualify(name)
-        # Transport 8 will not subscribe without a control address, though nothing need answer.
-        control = self._publisher.address
+        control = self._publisher.control_address
         self._advertised[topic] = self._record(
             topic, self._publisher.address, control, message_type
         )
@@ -131,7 +131,7 @@ class Node:
                     next_beat = time.monotonic() + _HEARTBEAT
                 ready = dict(poller.poll(20))
                 if self._subscriber in ready:
-                    self._deliver(self._subscriber.recv_multipart())
+                    self._deliver()
                 if self._topics.socket.fileno() in ready:
                     self._answer(self._topics.receive())
                 if self._services.socket.fileno() in ready:
@@ -139,10 +139,17 @@ class Node:
         except Exception as error:
             self._on_failure(f"the link to Gazebo failed: {type(error).__name__}: {error}")
 
-    def _deliver(self, frames: list[bytes]) -> None:
-        """The frames are topic, sender, message and type. ZeroMQ matches only a prefix."""
-        if len(frames) >= 4 and (call := self._callbacks.get(frames[0].decode(errors="replace"))):
-            call(frames[2])
+    def _deliver(self) -> None:
+        """Only each topic's newest message: the clock comes with every physics step."""
+        newest = {}
+        with suppress(zmq.Again):
+            for _ in range(_LONGEST_BATCH):
+                frames = self._subscriber.recv_multipart(zmq.NOBLOCK)
+                if len(frames) >= 4:  # topic, sender, message, type
+                    newest[frames[0]] = frames[2]
+        for topic, data in newest.items():
+            if callback := self._callbacks.get(topic.decode(errors="replace")):
+                callback(data)
 
     def _answer(self, message: Any) -> None:
         if message is not None and (record := self._advertised.get(message.sub.topic)):
@@ -161,7 +168,7 @@ class Node:
         if offer.address not in self._peers:
             self._subscriber.connect(offer.address)
             self._peers[offer.address] = None
-            if is_endpoint(offer.contact) and offer.contact != offer.address:
+            if is_endpoint(offer.contact):
                 self._peers[offer.address] = dealer = self._context.socket(zmq.DEALER)
                 dealer.connect(offer.contact)
         if topic not in self._subscribed:

@@ -24,6 +24,9 @@ class Publisher:
     def __init__(self, context: "zmq.Context[Socket]", host: str) -> None:
         self._socket = context.socket(zmq.XPUB)
         self.address = _bind(self._socket, host)
+        # A transport 8 subscriber greets this address, and can hang for good if it is refused.
+        self._control = context.socket(zmq.DEALER)
+        self.control_address = _bind(self._control, host)
         self._wanted: set[bytes] = set()
         self._lock = threading.RLock()
 
