@@ -7,14 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import ValidationError
+from pydantic import ValidationError, model_validator
 
 from evofuzz._config.formats import check_size, parse_value, read_config
 from evofuzz._config.messages import located
 from evofuzz._config.ready import locate
 from evofuzz._config.specs import ControllerSpec, PlantSpec
 from evofuzz._config.task import Task
-from evofuzz._contracts.config import Config
+from evofuzz._contracts.config import Config, invalid_keys
+from evofuzz._contracts.simulated import SimulatedPlant
 from evofuzz._discovery.registry import installed
 from evofuzz._errors import ConfigError, describe, suggest
 
@@ -31,6 +32,17 @@ class Experiment(Config):
     controller: ControllerSpec
     plant: PlantSpec
     task: Task
+
+    @model_validator(mode="after")
+    def _only_a_model_takes_a_load(self) -> Self:
+        plant = self.plant.component
+        if self.task.load and not issubclass(plant, SimulatedPlant):
+            problem = (
+                f"needs a simulated plant, since it acts past the command limits, and "
+                f"'{plant.type}' is not one. Remove it."
+            )
+            raise invalid_keys({"task.load": problem})
+        return self
 
     def dump(self) -> dict[str, Any]:
         """The three sections as plain data, with the defaults filled in."""

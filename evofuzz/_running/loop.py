@@ -5,7 +5,7 @@ import traceback
 from math import ceil, isfinite
 from typing import Literal
 
-from evofuzz._config.task import Task
+from evofuzz._config.task import Task, ramp_of
 from evofuzz._contracts.controller import Controller
 from evofuzz._contracts.plant import Plant
 from evofuzz._contracts.rule import Rule
@@ -13,7 +13,7 @@ from evofuzz._errors import EvofuzzError, PlantFault, SignalError, describe
 from evofuzz._running.interrupts import Interrupts
 from evofuzz._running.pacing import Pacer
 from evofuzz._running.recorder import Recorder
-from evofuzz._running.schedule import TIME_TOLERANCE, Timeline
+from evofuzz._running.schedule import TIME_TOLERANCE, Loaded, Timeline
 
 StopReason = Literal["arrived", "duration", "interrupted", "fault"]
 _ROWS_PER_FLUSH = 4096
@@ -63,7 +63,7 @@ class Loop:
     def _drive(self, recorder: Recorder, interrupts: Interrupts) -> StopReason:
         controller, plant, task = self.controller, self.plant, self.task
         dt = plant.info.dt
-        setpoints = Timeline(task.setpoint, dt)
+        driven = Loaded(plant, task.load) if task.load else plant
         setpoint = holds_until = 0.0
         approach = _Approach(task, dt) if task.stop_within is not None else None
         pending = recorder.pending
@@ -82,6 +82,8 @@ class Loop:
             else:
                 time = step * dt
             if time >= holds_until:
+                if not step:
+                    setpoints = Timeline(task.setpoint, dt, measurement)
                 setpoint, holds_until = setpoints.at(time)
             if not step:
                 max_error = task.max_error or _default_max_error(task, measurement)
@@ -96,7 +98,7 @@ class Loop:
             else:
                 command = controller.step(setpoint, measurement, period)
 
-            inner, outer = controller.signals(), plant.signals()
+            inner, outer = controller.signals(), driven.signals()
             if not step:
                 pack = recorder.begin(inner, outer).pack
             try:
@@ -110,7 +112,7 @@ class Loop:
             self.latest_row = row
             if arrived:
                 return "arrived"
-            plant.apply(command)
+            driven.apply(command)
             if step % rows_per_flush == 0:
                 with interrupts.deferred():
                     recorder.flush()
@@ -125,7 +127,7 @@ class _Approach:
 
     def __init__(self, task: Task, dt: float) -> None:
         self._within = task.stop_within or 0.0
-        self._start = task.setpoint[-1][0] - TIME_TOLERANCE * dt
+        self._start = task.setpoint[-1][0] + ramp_of(task.setpoint[-1]) - TIME_TOLERANCE * dt
         self._first_error = 0.0
 
     def has_arrived(self, time: float, error: float) -> bool:

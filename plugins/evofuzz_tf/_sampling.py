@@ -1,5 +1,6 @@
 """The exact zero-order-hold equivalent of a transfer function with delay."""
 
+from functools import lru_cache
 from math import floor, frexp, ldexp
 from typing import NamedTuple
 
@@ -25,13 +26,22 @@ class Sampled(NamedTuple):
 
 def sample(config: TransferFunctionConfig) -> Sampled:
     """Discretise the linear part of a model."""
-    delay, fraction = _split(config.delay / config.dt)
+    rows, weights, feedthrough, delay = _sample(config.num, config.den, config.delay, config.dt)
+    gain = config.gain
+    rows = [[*row[:-2], gain * row[-2], gain * row[-1]] for row in rows]
+    _require_finite(np.array(rows), np.array(gain * feedthrough))
+    return Sampled(rows, weights, gain * feedthrough, delay)
+
+
+@lru_cache(maxsize=8)  # a drifting gain or offset asks for the same model at every step
+def _sample(num: tuple[float, ...], den: tuple[float, ...], dead_time: float, dt: float) -> Sampled:
+    delay, fraction = _split(dead_time / dt)
     with np.errstate(all="ignore"):
-        a, b, c, d = _realise(config)
-        _require_finite(a * config.dt, b, c, np.array(d))
+        a, b, c, d = _realise(num, den)
+        _require_finite(a * dt, b, c, np.array(d))
         # Each period sees the older input for a fraction of it, and the newer one for the rest.
-        early, from_older = _hold(a, b, fraction * config.dt)
-        late, from_newer = _hold(a, b, (1 - fraction) * config.dt)
+        early, from_older = _hold(a, b, fraction * dt)
+        late, from_newer = _hold(a, b, (1 - fraction) * dt)
         rows = np.column_stack([late @ early, from_newer, late @ from_older])
         _require_finite(rows)
     return Sampled(rows.tolist(), c.tolist(), d, delay)
@@ -44,16 +54,18 @@ def _split(periods: float) -> tuple[int, float]:
     return floor(periods), periods - floor(periods)
 
 
-def _realise(config: TransferFunctionConfig) -> tuple[Array, Array, Array, float]:
+def _realise(
+    numerator: tuple[float, ...], denominator: tuple[float, ...]
+) -> tuple[Array, Array, Array, float]:
     """A companion form whose states are the output before any zeros, and its derivatives.
 
     Those keep their meaning when the gain, the poles or the period change in mid-run.
     """
-    order = len(config.den) - 1
-    scale = lowest_term(config.num)
-    den = np.array(config.den[::-1]) / config.den[0]
-    num = np.pad(config.num[::-1], (0, order + 1 - len(config.num))) / scale
-    drive = config.gain * scale / config.den[0]
+    order = len(denominator) - 1
+    scale = lowest_term(numerator)
+    den = np.array(denominator[::-1]) / denominator[0]
+    num = np.pad(numerator[::-1], (0, order + 1 - len(numerator))) / scale
+    drive = scale / denominator[0]
     a, b = np.eye(order, k=1), np.zeros(order)
     if order:
         a[-1], b[-1] = -den[:-1], drive
