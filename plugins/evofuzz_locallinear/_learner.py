@@ -1,0 +1,131 @@
+"""The learner around the compiled kernel."""
+
+import struct
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from evofuzz import Config, ConfigError, Learner, Rule, State, setting
+
+
+class LocalLinearConfig(Config):
+    max_rules: int = setting(
+        80, "The most rules. Past it, the closest two merge and the spacing widens.", ge=1, le=1000
+    )
+    radius: float = setting(
+        0.08,
+        "The spacing of rules: a sample further than this from every rule starts a new one.",
+        unit="input ranges",
+        ge=0.001,
+        le=100,
+    )
+    memory: float = setting(
+        200.0,
+        "How much a rule remembers. Only samples near it count, each by its membership.",
+        unit="samples",
+        ge=1,
+        le=1e12,
+    )
+
+
+class LocalLinear(Learner):
+    """Evolving Takagi-Sugeno rules, each a linear fit to the samples near its centre.
+
+    Inputs are scaled by the range seen so far, so their units and offsets do not matter.
+    docs/learners.md gives the method.
+
+    >>> import evofuzz
+    >>> model = evofuzz.learner("local-linear", inputs=1)
+    >>> for step in range(500):
+    ...     pascals = 100_000 + step * 37 % 101
+    ...     model.learn([pascals], abs(pascals - 100_050))
+    >>> round(model.predict([100_020])), round(model.predict([100_090]))
+    (30, 40)
+    """
+
+    type = "local-linear"
+    Config = LocalLinearConfig
+    config: LocalLinearConfig
+
+    def setup(self) -> None:
+        from evofuzz_locallinear import _kernel as kernel
+
+        n, config = len(self.inputs), self.config
+        self._n = n
+        self._step = kernel.compiled_step()
+        self._buffer = kernel.new_buffer(n, config.max_rules, config.radius, config.memory)
+        # One C call checks a sample's length and types, and copies it.
+        self._pack: Callable[..., None] = struct.Struct(f"{1 + n}d").pack_into
+        self._offset = kernel.TARGET * self._buffer.itemsize
+        self._predict, self._learn = kernel.PREDICT, kernel.LEARN
+        self._rules_at, self._births_at = kernel.RULES, kernel.BIRTHS
+
+    def initialize(self) -> None:
+        from evofuzz_locallinear import _kernel as kernel
+
+        self.table = kernel.new_table(self._n, self.config.max_rules)
+
+    def predict(self, x: Sequence[float]) -> float:
+        try:
+            self._pack(self._buffer, self._offset, 0.0, *x)
+        except (struct.error, TypeError, OverflowError):
+            raise self.bad_sample(x) from None
+        prediction = self._step(self.table, self._buffer, self._n, self._predict)
+        if prediction != prediction:
+            raise self.bad_sample(x)
+        return prediction
+
+    def learn(self, x: Sequence[float], target: float) -> None:
+        self.predict_then_learn(x, target)
+
+    def predict_then_learn(self, x: Sequence[float], target: float) -> float:
+        try:
+            self._pack(self._buffer, self._offset, target, *x)
+        except (struct.error, TypeError, OverflowError):
+            raise self.bad_sample(x, target) from None
+        prediction = self._step(self.table, self._buffer, self._n, self._learn)
+        if prediction != prediction:
+            raise self.bad_sample(x, target)
+        return prediction
+
+    def rules(self) -> list[Rule]:
+        from evofuzz_locallinear import _kernel as kernel
+
+        n, rules = self._n, []
+        for row in self.table[1 : 1 + self.rule_counts()[0], kernel.CENTRE :]:
+            centre, slopes, mean = row[: 3 * n].reshape(3, n)
+            rules.append(
+                Rule.linear(
+                    dict(zip(self.inputs, centre.tolist(), strict=True)),
+                    self.output,
+                    dict(zip(self.inputs, slopes.tolist(), strict=True)),
+                    float(row[3 * n] - slopes @ mean),
+                )
+            )
+        return rules
+
+    def firing(self, x: Sequence[float]) -> list[float]:
+        from evofuzz_locallinear import _kernel as kernel
+
+        self.predict(x)
+        first = kernel.X + self._n + (self._n + 1) ** 2 + 1
+        firings = self._buffer[first : first + self.rule_counts()[0]]
+        return [float(share) for share in firings / firings.sum()]
+
+    def rule_counts(self) -> tuple[int, int]:
+        return int(self.table[0, self._rules_at]), int(self.table[0, self._births_at])
+
+    def restore_state(self, state: State) -> None:
+        before = self.table
+        super().restore_state(state)
+        # The kernel checks no bounds, and the buffer is sized for this config.
+        if (
+            self.table.shape != before.shape
+            or not np.isfinite(self.table).all()
+            or not 0 <= self.table[0, self._rules_at] <= self.config.max_rules
+        ):
+            self.table = before
+            raise ConfigError(
+                f"the state's 'table' does not fit this '{self.type}': it is damaged, or was saved "
+                f"with a max_rules other than {self.config.max_rules}"
+            )
