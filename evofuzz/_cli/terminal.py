@@ -41,7 +41,7 @@ def print_table(table: Table) -> None:
 
 
 @contextmanager
-def progress_bar(total: int, done: int = 0) -> Iterator[Callable[[], None]]:
+def progress_bar(total: int, done: int = 0, unit: str = "runs") -> Iterator[Callable[[], None]]:
     """Gives a function to call after each job. A log file gets a line now and then."""
     console = Console(stderr=True)
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
@@ -62,7 +62,7 @@ def progress_bar(total: int, done: int = 0) -> Iterator[Callable[[], None]]:
         bar.advance(task_id)
         if bar.disable and (task.elapsed or 0) > told_at + 5 and task.time_remaining:
             told_at = task.elapsed or 0
-            tell(f"{task.completed:.0f} of {total} runs, about {task.time_remaining:.0f} s left")
+            tell(f"{task.completed:.0f} of {total} {unit}, about {task.time_remaining:.0f} s left")
 
     with bar:
         yield advance

@@ -1,5 +1,6 @@
 """The folder that `--out` names."""
 
+import os
 import platform
 from datetime import datetime
 from itertools import count
@@ -20,6 +21,7 @@ TRACE, CONFIG, RULES, RESULT, PLOT = (
     "plot.png",
 )
 STUDY, RUNS, TABLE = "study.json", "runs.jsonl", "table.csv"
+PLANTS = "plants"
 _RESULT_FILES = (TRACE, CONFIG, RULES, RESULT, PLOT, STUDY, RUNS, TABLE)
 
 
@@ -27,19 +29,30 @@ def claim(folder: Path, first_file: str, force: bool) -> None:
     """Make the folder, and an empty `first_file` in it, so that no other run can take it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        found = [folder / name for name in _RESULT_FILES if (folder / name).exists()]
-        if found and not force:
-            raise ConfigError(
-                f"{folder}: already holds {found[0].name}. Choose another --out, or add --force "
-                "to replace the result there."
-            )
-        for path in found:
+        if not force:
+            refuse_used(folder)
+        for path in _results_in(folder):
             path.unlink()
         (folder / first_file).touch(exist_ok=False)
     except OSError as error:
         raise ConfigError(
             f"{folder}: cannot hold results: {error.strerror}. Choose another folder for --out."
         ) from None
+
+
+def refuse_used(folder: Path) -> None:
+    """Raise if the folder holds a result."""
+    if found := _results_in(folder):
+        raise ConfigError(
+            f"{folder}: already holds {found[0].name}. Choose another --out, or add --force to "
+            "replace the result there."
+        )
+
+
+def _results_in(folder: Path) -> list[Path]:
+    named = [folder / name for name in _RESULT_FILES if os.path.lexists(folder / name)]
+    drawn = sorted(folder.glob(f"{PLANTS}/random-*.toml"))
+    return named + [path for path in drawn if path.stem.removeprefix("random-").isdigit()]
 
 
 def versions() -> dict[str, str]:

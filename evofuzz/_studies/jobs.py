@@ -9,6 +9,7 @@ from evofuzz._errors import describe
 from evofuzz._running.metrics import Metrics
 from evofuzz._running.result import Outcome
 from evofuzz._running.run import Run
+from evofuzz._studies.score import Score, score
 
 _MOST_SPANS = 500
 
@@ -22,6 +23,8 @@ class Job(BaseModel):
     plant: str
     config: dict[str, Any]
     seed: int
+    scored: bool = False
+    """Whether its row holds a benchmark's score, in place of a trace."""
 
 
 class Row(BaseModel):
@@ -34,21 +37,28 @@ class Row(BaseModel):
     outcome: Outcome
     trace: dict[str, Any] | None = None
     """The envelope of the trace."""
+    score: Score | None = None
+    """Of a scored job that did not fail."""
 
 
 def perform(job: Job) -> Row:
     """Run a job. Only an interruption raises: a failure is a row with its reason."""
     try:
-        result = Run(Layers.read(job.config), job.seed).execute(keep=False)
+        run = Run(Layers.read(job.config), job.seed)
+        result = run.execute(keep=job.scored)
+        is_scored = job.scored and result.stop_reason == "duration"
+        figures = score(result.trace, run.loop.plant.info.dt) if is_scored else None
     except Exception as error:
         return failed(job, describe(error))
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
+    is_traced = result.steps and not job.scored
     return Row(
         controller=job.controller,
         plant=job.plant,
         outcome=Outcome(**{**dict(result), "name": f"{job.controller} on {job.plant}"}),
-        trace=result._envelope.within(_MOST_SPANS).dump() if result.steps else None,
+        trace=result._envelope.within(_MOST_SPANS).dump() if is_traced else None,
+        score=figures,
     )
 
 

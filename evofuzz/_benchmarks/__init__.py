@@ -1,0 +1,1 @@
+"""Scoring any controller against fixed PIs, on the process benchmark and on random plants."""

@@ -1,0 +1,74 @@
+"""`evofuzz bench`."""
+
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from evofuzz._cli.options import FAILED, INTERRUPTED, AsJson, Assignments, FirstSeed, Force, Out
+from evofuzz._errors import ConfigError
+
+_DEFAULT_RUNS = 10
+
+
+def bench(
+    controllers: Annotated[
+        list[str], Argument(metavar="CONTROLLER...", help="Controller files, or ready names.")
+    ],
+    assignments: Assignments = None,
+    runs: Annotated[
+        int | None,
+        Option(min=1, max=1000, metavar="N", help=f"Seeded runs of each case: {_DEFAULT_RUNS}."),
+    ] = None,
+    random: Annotated[
+        int | None,
+        Option(min=1, max=10_000, metavar="N", help="Use N random plants, drawn from --seed."),
+    ] = None,
+    seed: FirstSeed = 0,
+    out: Out = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Score controllers against fixed PIs.
+
+    On nine process plants, the baselines are a slow primer and the textbook PI. With --random, the
+    baseline is the best fixed PI for each plant.
+    """
+    from evofuzz._benchmarks.planning import BEST, PRIMER, TEXTBOOK, Planner
+    from evofuzz._benchmarks.standings import Standings
+    from evofuzz._benchmarks.tables import process_table, random_table
+    from evofuzz._cli.terminal import print_json, print_table, progress_bar, tell
+    from evofuzz._config.experiment import parse_assignments
+    from evofuzz._running.folder import refuse_used, unused
+    from evofuzz._studies.study import Study
+
+    if random and runs:
+        raise ConfigError("--runs: each random plant is run once. Raise --random instead.")
+    planner = Planner(controllers, parse_assignments(assignments or []))
+    if out and not force:
+        refuse_used(out)  # before the search, which takes a while
+    if random:
+        jobs = []
+        with progress_bar(random, unit="plants tuned") as advance:
+            for number in range(random):
+                jobs += planner.random(seed, number)
+                advance()
+    else:
+        jobs = planner.process(range(seed, seed + (runs or _DEFAULT_RUNS)))
+
+    study = Study("bench", jobs, out or (None if as_json else unused("bench")), force)
+    with progress_bar(len(jobs)) as advance:
+        finished = study.run(advance)
+    standings = Standings(jobs, study.cases(), (PRIMER, BEST if random else TEXTBOOK))
+    if as_json:
+        print_json({"format_version": 1, "finished": finished, **standings.dump()})
+    else:
+        print_table((random_table if random else process_table)(standings))
+    if study.folder:
+        from evofuzz._benchmarks.saving import save
+
+        save(study.folder, standings, jobs, study.rows)
+        tell(f"Saved in {study.folder}")
+    if not finished:
+        raise Exit(INTERRUPTED)
+    if not any(row.score for row in study.rows if row.controller not in standings.baselines):
+        raise Exit(FAILED)
