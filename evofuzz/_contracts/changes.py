@@ -59,7 +59,8 @@ class History:
 
     def at(self, time: float, tolerance: float) -> tuple[Any, float]:
         """The config, and the time until which it holds."""
-        values, until = {}, inf
+        values: dict[str, Any] = {}
+        until = inf
         for change, before, after in self._stages:
             if time < change.time - tolerance:
                 until = min(until, change.time - tolerance)

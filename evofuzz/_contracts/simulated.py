@@ -7,9 +7,10 @@ from typing import Any, ClassVar, Self
 from pydantic import model_validator
 
 from evofuzz._contracts.changes import Change, History
-from evofuzz._contracts.config import invalid_keys, setting
+from evofuzz._contracts.config import setting
 from evofuzz._contracts.plant import Plant, PlantConfig, PlantInfo
 from evofuzz._contracts.state import State
+from evofuzz._errors import ConfigError
 
 _MOST_CHANGES = 200
 _TIME_TOLERANCE = 1e-6  # of a period
@@ -107,7 +108,9 @@ class SimulatedPlant(Plant):
             self.config = config
             info = self.describe()
             if (info.dt, info.limits) != (self.info.dt, self.info.limits):
-                problem = "would change the period or the limits, which are fixed for a run."
-                raise invalid_keys({f"changes[{index}].set": problem})
+                raise ConfigError(
+                    f"changes[{index}].set: would change the period or the limits, which are "
+                    "fixed for a run. Remove that key."
+                )
             self.setup()
         self.reset()
