@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from evofuzz._benchmarks.planning import BEST
 from evofuzz._studies.jobs import Job
 from evofuzz._studies.summary import Case
 
@@ -30,8 +31,10 @@ class Entry:
     def of(cls, case: Case) -> "Entry":
         scores = [row.score for row in case.rows if row.score]
         failed, unstable = len(case.rows) - len(scores), sum(score.unstable for score in scores)
+        # The best PI's score is the lowest that was found, so it stays the one to beat.
+        is_void = failed or (unstable and case.controller != BEST)
         figures = {
-            name: inf if failed or unstable else fmean(getattr(score, name) for score in scores)
+            name: inf if is_void else fmean(getattr(score, name) for score in scores)
             for name in FIGURES
         }
         return cls(len(case.rows), failed, unstable, next(iter(case.faults), None), figures)

@@ -48,7 +48,7 @@ def random_table(standings: Standings) -> Table:
     rows, notes = [], []
     for controller in standings.controllers:
         summary = standings.summary(controller)
-        if not (spread := summary["over"][BEST]):
+        if controller == BEST or not (spread := summary["over"][BEST]):
             continue
         lost, worst = summary["diverged"], spread["worst"]
         rows.append(
@@ -56,7 +56,7 @@ def random_table(standings: Standings) -> Table:
                 controller,
                 "diverged" if lost else _ratio(spread["iae"]),
                 *map(_ratio, spread["percentiles"].values()),
-                "-" if controller == BEST else f"{_ratio(worst['iae'])} ({worst['plant']})",
+                f"{_ratio(worst['iae'])} ({worst['plant']})",
                 str(len(lost)),
                 _ratio(spread["total_variation"]),
             ]
@@ -93,7 +93,9 @@ def _verdict(entry: Entry) -> str:
 
 def _caveats(standings: Standings) -> list[str]:
     notes = [
-        f"Ratios to {name} leave out {', '.join(lost)}, where it diverged."
+        f"The best PI is itself unstable on {', '.join(lost)}. Its IAE there still counts."
+        if name == BEST
+        else f"Ratios to {name} leave out {', '.join(lost)}, where it diverged."
         for name in standings.baselines
         if (lost := standings.diverged(name))
     ]

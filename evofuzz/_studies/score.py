@@ -37,7 +37,7 @@ def score(trace: Mapping[str, Floats], dt: float) -> Score:
         if end <= half or end - start < 2:  # not scored, or part of a ramp
             continue
         held = output[max(start, half) : end]
-        unstable = unstable or _swings(held[len(held) // 2 :], _SWING * size) > _MOST_SWINGS
+        unstable = unstable or _keeps_swinging(held[len(held) // 2 :], _SWING * size)
         if start:
             step = setpoint[start] - _last_held(setpoint, start)
             past = ((held - setpoint[start]) / step).max() if step else 0.0
@@ -56,6 +56,13 @@ def _last_held(setpoint: Floats, start: int) -> float:
     while index and setpoint[index] != setpoint[index - 1]:
         index -= 1
     return float(setpoint[index])
+
+
+def _keeps_swinging(values: Floats, size: float) -> bool:
+    if _swings(values, size) <= _MOST_SWINGS:
+        return False
+    earlier, later = np.array_split(values, 2)
+    return bool(np.ptp(later) > max(size, np.ptp(earlier) / 2))  # ringing that dies away is stable
 
 
 def _swings(values: Floats, size: float) -> int:
