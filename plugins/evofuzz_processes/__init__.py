@@ -1,0 +1,11 @@
+"""Nonlinear physical plants: `conical-tank`, `heater` and `dc-motor`."""
+
+from evofuzz import Plant, hookimpl
+from evofuzz_processes._heater import Heater
+from evofuzz_processes._motor import DcMotor
+from evofuzz_processes._tank import ConicalTank
+
+
+@hookimpl
+def evofuzz_plants() -> list[type[Plant]]:
+    return [ConicalTank, Heater, DcMotor]
