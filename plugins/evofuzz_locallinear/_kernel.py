@@ -3,20 +3,20 @@
 Passing an array costs as much as updating a rule, so the model is one table and all else goes
 through one buffer. With n inputs:
 
-    table[0]    RULES, BIRTHS, SPACING, STILL, then n each of: lowest input, highest input,
-                1 / range, the anchor (where the input last came to)
-    table[1:]   a rule a row: WINS, WEIGHT, centre (n), slopes (n),
-                mean of (x, y) (n + 1), lower triangle of their covariance (in (n + 1)²)
-    buffer      RADIUS, MEMORY, TARGET, x (n), workspace ((n + 1)²), then for each rule its
-                firing, and backward from the end its squared distance from x
+    table[0]    RULES, BIRTHS, SPACING, STILL, LEAST and MOST target, then n each of: lowest
+                input, highest input, 1 / range, the anchor (where the input last came to)
+    table[1:]   a rule a row: WINS, WEIGHT, HEIGHT, SWING, centre (n), slopes (n), mean of (x, y)
+                (n + 1), lower triangle of their covariance ((n + 1)²), its set's shape (n²)
+    buffer      RADIUS, MEMORY, TARGET, x (n), workspace ((n + 1)²), and backward from the end
+                three numbers a rule: squared DISTANCE from x, FIRING, OUTPUT
 
-Rules are in the user's units, so they stay true when the scaling changes. The layout lives in this
-file because numba's cache does not notice changes to any other.
+A rule's moments are in the user's units, so they stay true when the scaling changes. All this is in
+one file because numba's cache does not notice changes to any other.
 """
 
 from collections.abc import Callable
 from functools import cache
-from math import exp, inf, nan, sqrt
+from math import inf, nan, sqrt
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -26,17 +26,26 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-RULES, BIRTHS, SPACING, STILL, LOW = range(5)
-WINS, WEIGHT, CENTRE = range(3)
+RULES, BIRTHS, SPACING, STILL, LEAST, MOST, LOW = range(7)
+WINS, WEIGHT, HEIGHT, SWING, CENTRE = range(5)
+DISTANCE, FIRING, OUTPUT = range(3)
 RADIUS, MEMORY, TARGET, X = range(4)
 PREDICT, LEARN = range(2)
 
 LARGEST = 1e100  # products of two such numbers are still floats
-WIDTH = 0.5  # a membership function's standard deviation, in spacings
-CUTOFF = 5.0  # memberships below exp(-CUTOFF) are zero, which is what makes a rule local
+SUPPORT = 5.5  # a rule fires up to this many squared spacings further off than the nearest
+TAILS = 15.0  # a membership is (1 + squared Mahalanobis distance / TAILS) to the power -8
+BLUR = 0.025  # the variance added to a set in every direction, in squared spacings
+YOUTH = 0.15  # more of that for a rule with little data
+TRUST = 1.4  # a set's height is its rule's residual variance to the power -TRUST
+RESOLUTION = 2e-5  # the least residual variance, in squared target ranges
+DOUBT = 1e-3  # more of that for a rule with little data
+RIVALRY = 0.2  # a rule's claim on a sample falls once its squared error is this many of the blend's
+FAINT = 0.01  # a rule ignores a sample on which its claim is below this share of the strongest
+SETTLING = 100.0  # a centre is the mean of about this many samples
 CROWDED = 0.5  # rules nearer than this many spacings merge
-NEARBY = 0.5  # an input within this many spacings of the anchor has not moved
-PATIENCE = 20.0  # the most samples that are fitted in one place
+NEARBY = 0.35  # an input within this many spacings of the anchor has not moved
+PATIENCE = 5.0  # the most samples that are fitted in one place
 RIDGE = 1e-3  # the pull of the slopes toward zero, in samples one spacing away
 INHERITED = 0.05  # the weight that a new rule gives to its neighbour's data, in samples
 REACH = 3.0  # a rule's output stays within this many standard deviations of its targets' mean
@@ -44,12 +53,12 @@ REACH = 3.0  # a rule's output stays within this many standard deviations of its
 
 def new_table(n: int, max_rules: int) -> Array:
     """An empty model, with a spare row for the rule that is born before two others merge."""
-    return np.zeros((max_rules + 2, CENTRE + 3 * n + 1 + (n + 1) ** 2))
+    return np.zeros((max_rules + 2, CENTRE + 3 * n + 1 + (n + 1) ** 2 + n * n))
 
 
 def new_buffer(n: int, max_rules: int, radius: float, memory: float) -> Array:
     """A buffer that holds the settings, and waits for a sample."""
-    buffer = np.zeros(X + n + (n + 1) ** 2 + 2 * (max_rules + 2))
+    buffer = np.zeros(X + n + (n + 1) ** 2 + 3 * (max_rules + 1))
     buffer[:TARGET] = radius, memory
     return buffer
 
@@ -73,7 +82,7 @@ def _measure(table: Array, buffer: Array, n: int, x: int) -> int:
         for i in range(n):
             gap = (buffer[x + i] - table[rule, CENTRE + i]) * table[0, LOW + 2 * n + i]
             total += gap * gap
-        buffer[-rule] = total
+        buffer[DISTANCE - 3 * rule] = total
         if total < least:
             nearest, least = rule, total
     return nearest
@@ -81,35 +90,43 @@ def _measure(table: Array, buffer: Array, n: int, x: int) -> int:
 
 @_helper
 def _blend(table: Array, buffer: Array, n: int, nearest: int) -> float:
-    """The prediction at the point in the workspace. It notes each rule's firing."""
-    least = buffer[-nearest]
-    # Far from every rule the sets widen, so that a gap in the data is bridged smoothly.
-    sharpness = 0.5 / (WIDTH**2 * max(table[0, SPACING] ** 2, least))
-    mean, firings = CENTRE + 2 * n, X + n + (n + 1) ** 2
+    """The prediction at the point in the workspace. It notes each rule's firing and output."""
+    point, whitened, mean = X + n, X + 2 * n, CENTRE + 2 * n
+    shape = table.shape[1] - n * n
+    least = buffer[DISTANCE - 3 * nearest]
+    # Far from every rule the support widens, so that a gap in the data is bridged smoothly.
+    taper = 1.0 / (SUPPORT * max(table[0, SPACING] ** 2, least))
     weighted = total = 0.0
     for rule in range(1, int(table[0, RULES]) + 1):
-        exponent = (buffer[-rule] - least) * sharpness
-        buffer[firings + rule] = 0.0
-        if exponent < CUTOFF:
-            firing = buffer[firings + rule] = exp(-exponent) - exp(-CUTOFF)
-            rise = 0.0
-            for i in range(n):
-                rise += table[rule, CENTRE + n + i] * (buffer[X + n + i] - table[rule, mean + i])
-            reach = REACH * sqrt(table[rule, table.shape[1] - 1])
-            weighted += firing * (table[rule, mean + n] + min(max(rise, -reach), reach))
-            total += firing
+        buffer[FIRING - 3 * rule] = 0.0
+        window = 1.0 - (buffer[DISTANCE - 3 * rule] - least) * taper
+        if window <= 0.0:
+            continue
+        rise = distance = 0.0
+        for i in range(n):
+            gap = buffer[point + i] - table[rule, mean + i]
+            rise += table[rule, CENTRE + n + i] * gap
+            gap *= table[0, LOW + 2 * n + i]
+            for k in range(i):
+                gap -= table[rule, shape + i * n + k] * buffer[whitened + k]
+            buffer[whitened + i] = gap
+            distance += gap * gap * table[rule, shape + i * n + i]
+        firing = window * table[rule, HEIGHT] / (1.0 + distance / TAILS) ** 8 + 1e-200
+        output = table[rule, mean + n] + min(max(rise, -table[rule, SWING]), table[rule, SWING])
+        buffer[FIRING - 3 * rule], buffer[OUTPUT - 3 * rule] = firing, output
+        weighted += firing * output
+        total += firing
+    for rule in range(1, int(table[0, RULES]) + 1):
+        buffer[FIRING - 3 * rule] *= 1.0 / total
     return weighted / total
 
 
 @_helper
-def _solve(table: Array, buffer: Array, n: int, rule: int) -> None:
-    """Set a rule's slopes by ridge regression in scaled units, through an LDLᵀ factorisation."""
+def _factorise(table: Array, buffer: Array, n: int, rule: int, rows: int, ridge: float) -> None:
+    """LDLᵀ of a rule's scaled covariance plus a ridge: L, 1/D and (LD)ᵀ fill the workspace."""
     size, scale, work = n + 1, LOW + 2 * n, X + n
     covariance = CENTRE + 2 * n + size
-    ridge = RIDGE * table[0, SPACING] ** 2 / table[rule, WEIGHT] + 1e-12
-    # The target is the last row, so factorising does the forward substitution too. The workspace
-    # holds L below its diagonal, 1/D on it and (LD)ᵀ above it.
-    for i in range(size):
+    for i in range(rows):
         row_scale = table[0, scale + i] if i < n else 1.0
         for j in range(min(i + 1, n)):
             total = table[rule, covariance + i * size + j] * row_scale * table[0, scale + j]
@@ -120,11 +137,33 @@ def _solve(table: Array, buffer: Array, n: int, rule: int) -> None:
                 buffer[work + i * size + j] = total * buffer[work + j * size + j]
             else:
                 buffer[work + i * size + i] = 1.0 / (max(total, 0.0) + ridge)
+
+
+@_helper
+def _solve(table: Array, buffer: Array, n: int, rule: int) -> None:
+    """Derive a rule's slopes, by ridge regression, and its fuzzy set from its moments."""
+    size, work, shape = n + 1, X + n, table.shape[1] - n * n
+    cell, weight = table[0, SPACING] ** 2, table[rule, WEIGHT]
+    # The target is the last row, so factorising does the forward substitution too.
+    _factorise(table, buffer, n, rule, size, RIDGE * cell / weight + 1e-12)
     solution = work + n * size
+    residual = table[rule, shape - 1]
+    table[rule, SWING] = REACH * sqrt(residual)
     for i in range(n - 1, -1, -1):
         for k in range(i + 1, n):
             buffer[solution + i] -= buffer[work + k * size + i] * buffer[solution + k]
-        table[rule, CENTRE + n + i] = buffer[solution + i] * table[0, scale + i]
+        table[rule, CENTRE + n + i] = buffer[solution + i] * table[0, LOW + 2 * n + i]
+        residual -= table[rule, CENTRE + n + i] * table[rule, shape - size + i]
+
+    youth = 1.0 / (1.0 + weight) ** 2
+    _factorise(table, buffer, n, rule, n, (BLUR + YOUTH * youth) * cell)
+    density = 1.0
+    for i in range(n):
+        density *= buffer[work + i * size + i] * BLUR * cell
+        for k in range(i + 1):
+            table[rule, shape + i * n + k] = buffer[work + i * size + k]
+    residual = max(residual, 0.0) / ((table[0, MOST] - table[0, LEAST]) ** 2 + 1e-300)
+    table[rule, HEIGHT] = sqrt(density) * (residual + RESOLUTION + DOUBT * youth) ** -TRUST
 
 
 @_helper
@@ -198,9 +237,10 @@ def _add_rule(table: Array, buffer: Array, n: int, nearest: int) -> None:
         table[rule, column] = table[nearest, column]
     table[rule, WINS] = 1.0
     table[rule, WEIGHT] = INHERITED
-    buffer[-rule] = 0.0
     for i in range(n):
         table[rule, CENTRE + i] = buffer[X + i]
+    _fit(table, buffer, n, rule, 1.0)
+    _thin_out(table, buffer, n)
 
 
 @_helper
@@ -208,10 +248,11 @@ def _start(table: Array, buffer: Array, n: int) -> None:
     """Make the first sample the first rule."""
     table[0, RULES] = table[0, BIRTHS] = table[1, WINS] = table[1, WEIGHT] = 1.0
     table[0, SPACING] = buffer[RADIUS]
-    table[1, CENTRE + 3 * n] = buffer[TARGET]
+    table[0, LEAST] = table[0, MOST] = table[1, CENTRE + 3 * n] = buffer[TARGET]
     for i in range(n):
         table[0, LOW + i] = table[0, LOW + n + i] = table[0, LOW + 3 * n + i] = buffer[X + i]
         table[1, CENTRE + i] = table[1, CENTRE + 2 * n + i] = buffer[X + i]
+    _solve(table, buffer, n, 1)
 
 
 @_helper
@@ -236,41 +277,49 @@ def _stands_still(table: Array, buffer: Array, n: int) -> bool:
         table[0, STILL] = 0.0
         for i in range(n):
             table[0, anchor + i] = buffer[X + i]
-    return bool(table[0, STILL] >= min(PATIENCE, buffer[MEMORY]))
+    return bool(table[0, STILL] >= PATIENCE)
 
 
 @_helper
-def _shift_levels(table: Array, buffer: Array, n: int, nearest: int, error: float) -> None:
+def _shift_levels(table: Array, buffer: Array, n: int) -> None:
     """Follow drift at one point: raise or lower the rules that fire, and leave their slopes."""
-    end, firings = int(table[0, RULES]) + 1, X + n + (n + 1) ** 2
-    total = squares = 0.0
+    # Firing is taken at the anchor. At x, sensor noise would push neighbours apart.
+    for i in range(n):
+        buffer[X + n + i] = table[0, LOW + 3 * n + i]
+    nearest = _measure(table, buffer, n, X + n)
+    error = buffer[TARGET] - _blend(table, buffer, n, nearest)
+    end = int(table[0, RULES]) + 1
+    squares = 0.0
     for rule in range(1, end):
-        total += buffer[firings + rule]
-        squares += buffer[firings + rule] ** 2
+        firing = buffer[FIRING - 3 * rule]
+        if firing > 0.0:
+            squares += firing * firing
+            for i in range(n):
+                error -= firing * table[rule, CENTRE + n + i] * (buffer[X + i] - buffer[X + n + i])
     samples = min(buffer[MEMORY], table[nearest, WEIGHT] + table[0, STILL])
-    shift = error / samples * total / squares
+    shift = error / (samples * squares)
     for rule in range(1, end):
-        table[rule, CENTRE + 3 * n] += shift * buffer[firings + rule]
+        table[rule, CENTRE + 3 * n] += shift * buffer[FIRING - 3 * rule]
 
 
 @_helper
-def _learn(table: Array, buffer: Array, n: int, nearest: int) -> None:
-    """Give x a rule, or draw the nearest toward it. Then fit every rule that it belongs to."""
-    born = buffer[-nearest] > table[0, SPACING] ** 2
-    if born:
-        _add_rule(table, buffer, n, nearest)
-    else:
-        table[nearest, WINS] += 1.0
-        for i in range(n):
-            gap = buffer[X + i] - table[nearest, CENTRE + i]
-            table[nearest, CENTRE + i] += gap / table[nearest, WINS]
-    sharpness = 0.5 / (WIDTH * table[0, SPACING]) ** 2
-    for rule in range(1, int(table[0, RULES]) + 1):
-        exponent = buffer[-rule] * sharpness
-        if exponent < CUTOFF:
-            _fit(table, buffer, n, rule, exp(-exponent))
-    if born:
-        _thin_out(table, buffer, n)
+def _share_out(table: Array, buffer: Array, n: int, nearest: int, error: float) -> None:
+    """Draw the nearest centre toward x, and fit the rules that fire, the more accurate more."""
+    table[nearest, WINS] = min(table[nearest, WINS] + 1.0, SETTLING)
+    for i in range(n):
+        gap = buffer[X + i] - table[nearest, CENTRE + i]
+        table[nearest, CENTRE + i] += gap / table[nearest, WINS]
+    # Errors count against the blend's own, so after a drift, when all are wrong, all learn.
+    usual = RIVALRY * error**2 + RESOLUTION * (table[0, MOST] - table[0, LEAST]) ** 2 + 1e-300
+    end, strongest = int(table[0, RULES]) + 1, 0.0
+    for rule in range(1, end):
+        if buffer[FIRING - 3 * rule] > 0.0:
+            miss = buffer[TARGET] - buffer[OUTPUT - 3 * rule]
+            buffer[FIRING - 3 * rule] /= 1.0 + miss * miss / usual
+            strongest = max(strongest, buffer[FIRING - 3 * rule])
+    for rule in range(1, end):
+        if buffer[FIRING - 3 * rule] > FAINT * strongest:
+            _fit(table, buffer, n, rule, buffer[FIRING - 3 * rule] / strongest)
 
 
 @_compiled
@@ -289,14 +338,25 @@ def step(table: Array, buffer: Array, n: int, action: int) -> float:
         outside |= buffer[X + n + i] != buffer[X + i]
     nearest = _measure(table, buffer, n, X + n)
     prediction = _blend(table, buffer, n, nearest)
-    if action == LEARN:
-        if outside:
-            _stretch(table, buffer, n)
-            nearest = _measure(table, buffer, n, X)
-        if _stands_still(table, buffer, n):
-            _shift_levels(table, buffer, n, nearest, buffer[TARGET] - prediction)
-        else:
-            _learn(table, buffer, n, nearest)
+    if action == PREDICT:
+        return prediction
+
+    table[0, LEAST] = min(table[0, LEAST], buffer[TARGET])
+    table[0, MOST] = max(table[0, MOST], buffer[TARGET])
+    if outside:
+        _stretch(table, buffer, n)
+        nearest = _measure(table, buffer, n, X)
+    still = _stands_still(table, buffer, n)
+    born = buffer[DISTANCE - 3 * nearest] > table[0, SPACING] ** 2
+    if born:
+        _add_rule(table, buffer, n, nearest)
+    elif still:
+        _shift_levels(table, buffer, n)
+    else:
+        _share_out(table, buffer, n, nearest, buffer[TARGET] - prediction)
+    if born or outside:  # the spacing or the scale may have changed
+        for rule in range(1, int(table[0, RULES]) + 1):
+            _solve(table, buffer, n, rule)
     return prediction
 
 

@@ -13,17 +13,17 @@ class LocalLinearConfig(Config):
         80, "The most rules. Past it, the closest two merge and the spacing widens.", ge=1, le=1000
     )
     radius: float = setting(
-        0.08,
+        0.05,
         "The spacing of rules: a sample further than this from every rule starts a new one.",
         unit="input ranges",
         ge=0.001,
         le=100,
     )
     memory: float = setting(
-        200.0,
+        20.0,
         "How much a rule remembers. Only samples near it count, each by its membership.",
         unit="samples",
-        ge=1,
+        ge=2,
         le=1e12,
     )
 
@@ -93,10 +93,10 @@ class LocalLinear(Learner):
 
         n, rules = self._n, []
         for row in self.table[1 : 1 + self.rule_counts()[0], kernel.CENTRE :]:
-            centre, slopes, mean = row[: 3 * n].reshape(3, n)
+            slopes, mean = row[n : 3 * n].reshape(2, n)  # a rule's set peaks at its data's mean
             rules.append(
                 Rule.linear(
-                    dict(zip(self.inputs, centre.tolist(), strict=True)),
+                    dict(zip(self.inputs, mean.tolist(), strict=True)),
                     self.output,
                     dict(zip(self.inputs, slopes.tolist(), strict=True)),
                     float(row[3 * n] - slopes @ mean),
@@ -108,9 +108,8 @@ class LocalLinear(Learner):
         from evofuzz_locallinear import _kernel as kernel
 
         self.predict(x)
-        first = kernel.X + self._n + (self._n + 1) ** 2 + 1
-        firings = self._buffer[first : first + self.rule_counts()[0]]
-        return [float(share) for share in firings / firings.sum()]
+        rules = range(1, 1 + self.rule_counts()[0])
+        return [self._buffer.item(kernel.FIRING - 3 * rule) for rule in rules]
 
     def rule_counts(self) -> tuple[int, int]:
         return int(self.table[0, self._rules_at]), int(self.table[0, self._births_at])
@@ -122,7 +121,7 @@ class LocalLinear(Learner):
         if (
             self.table.shape != before.shape
             or not np.isfinite(self.table).all()
-            or not 0 <= self.table[0, self._rules_at] <= self.config.max_rules
+            or self.table.item(self._rules_at) not in range(self.config.max_rules + 1)
         ):
             self.table = before
             raise ConfigError(
