@@ -58,7 +58,7 @@ class Component(ABC):
             raise ConfigError(f"the state is of a '{state.type}', not of a '{self.type}'")
         if differing := set(self._state_names) ^ {*state.values, *state.parts}:
             raise ConfigError(f"the state does not fit this '{self.type}': {sorted(differing)}")
-        values = {name: decode(data) for name, data in state.values.items()}
+        values = {name: decode(data, getattr(self, name)) for name, data in state.values.items()}
         for name, value in values.items():
             if not _same_layout(getattr(self, name), value):
                 raise ConfigError(f"the state's '{name}' does not fit this '{self.type}'")

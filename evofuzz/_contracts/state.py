@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from copy import copy
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -39,15 +41,25 @@ def encode(value: Any) -> Any:
             return {"array": [value.dtype.name, list(value.shape), encode(value.ravel().tolist())]}
         case np.random.Generator():
             return {"generator": encode(value.bit_generator.state)}
+        case _ if is_dataclass(value):
+            return {"fields": {f.name: encode(getattr(value, f.name)) for f in fields(value)}}
     raise TypeError(
         f"a {type(value).__name__} cannot be saved. Keep state in numbers, text, lists, tuples, "
-        "dicts, deques, numpy arrays and generators, or override save_state and restore_state"
+        "dicts, deques, dataclasses, numpy arrays and generators, or override save_state and "
+        "restore_state"
     )
 
 
-def decode(data: Any) -> Any:
-    """The inverse of `encode`."""
+def decode(data: Any, like: Any = None) -> Any:
+    """The inverse of `encode`. The data names no class: a dataclass takes that of `like`."""
     match data:
+        case {"fields": dict(saved)}:
+            if not is_dataclass(like) or set(saved) != {field.name for field in fields(like)}:
+                raise ValueError(f"the fields {list(saved)} are not those of a dataclass here")
+            restored = copy(like)
+            for name, content in saved.items():
+                object.__setattr__(restored, name, decode(content, getattr(like, name)))
+            return restored
         case list():
             return [decode(item) for item in data]
         case {"float": text}:

@@ -1,0 +1,30 @@
+"""The controller that drives first, and to which the supervisor falls back."""
+
+from evofuzz import ConfigError, ControllerSpec, Gains, PlantInfo
+
+
+def primer_for(named: ControllerSpec | None, plant: PlantInfo) -> ControllerSpec:
+    if named:
+        return named
+    if plant.safe_gains is None:
+        raise ConfigError(
+            "primer: none is given, and the plant states no safe_gains. Add a slow PID that is "
+            'safe on this plant, as in primer = {type = "pid", kp = 0.5, ki = 0.05}.'
+        )
+    return ControllerSpec.parse({"type": "pid", **plant.safe_gains.model_dump()})
+
+
+def equivalent_gains(
+    primer: ControllerSpec, plant: PlantInfo, setpoint: float
+) -> tuple[float, float, float]:
+    """A PID's own gains. Any other controller's are read from a copy's answer to a small error."""
+    if isinstance(primer.config, Gains):
+        return primer.config.kp, primer.config.ki, primer.config.kd
+    copy = primer.build(plant.model_copy(update={"limits": (-1e30, 1e30)}))
+    error = 1e-4 * (abs(setpoint) or 1.0)
+    measurement = setpoint + error if plant.reverse else setpoint - error
+    rest = copy.step(setpoint, setpoint)
+    first, second, third = ((copy.step(setpoint, measurement) - rest) / error for _ in range(3))
+    growth = third - second
+    kp = second - 2 * growth
+    return max(kp, 0.0), max(growth / plant.dt, 0.0), max((first - kp - growth) * plant.dt, 0.0)
