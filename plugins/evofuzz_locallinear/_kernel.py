@@ -5,8 +5,8 @@ through one buffer. With n inputs:
 
     table[0]    RULES, BIRTHS, SPACING, STILL, LEAST and MOST target, then n each of: lowest
                 input, highest input, 1 / range, the anchor (where the input last came to)
-    table[1:]   a rule a row: WINS, WEIGHT, HEIGHT, SWING, centre (n), slopes (n), mean of (x, y)
-                (n + 1), lower triangle of their covariance ((n + 1)²), its set's shape (n²)
+    table[1:]   a rule a row: WINS, WEIGHT, HEIGHT, SWING, SHIFT, centre (n), slopes (n), mean of
+                (x, y) (n + 1), lower triangle of their covariance ((n + 1)²), set's shape (n²)
     buffer      RADIUS, MEMORY, TARGET, x (n), workspace ((n + 1)²), and backward from the end
                 three numbers a rule: squared DISTANCE from x, FIRING, OUTPUT
 
@@ -27,7 +27,7 @@ Array = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 RULES, BIRTHS, SPACING, STILL, LEAST, MOST, LOW = range(7)
-WINS, WEIGHT, HEIGHT, SWING, CENTRE = range(5)
+WINS, WEIGHT, HEIGHT, SWING, SHIFT, CENTRE = range(6)
 DISTANCE, FIRING, OUTPUT = range(3)
 RADIUS, MEMORY, TARGET, X = range(4)
 PREDICT, LEARN = range(2)
@@ -112,7 +112,8 @@ def _blend(table: Array, buffer: Array, n: int, nearest: int) -> float:
             buffer[whitened + i] = gap
             distance += gap * gap * table[rule, shape + i * n + i]
         firing = window * table[rule, HEIGHT] / (1.0 + distance / TAILS) ** 8 + 1e-200
-        output = table[rule, mean + n] + min(max(rise, -table[rule, SWING]), table[rule, SWING])
+        rise = min(max(rise, -table[rule, SWING]), table[rule, SWING])
+        output = table[rule, mean + n] + table[rule, SHIFT] + rise
         buffer[FIRING - 3 * rule], buffer[OUTPUT - 3 * rule] = firing, output
         weighted += firing * output
         total += firing
@@ -172,6 +173,7 @@ def _fit(table: Array, buffer: Array, n: int, rule: int, weight: float) -> None:
     size, mean, gap = n + 1, CENTRE + 2 * n, X + n
     table[rule, WEIGHT] += weight * (1.0 - table[rule, WEIGHT] / buffer[MEMORY])
     share = min(weight / table[rule, WEIGHT], 1.0)
+    table[rule, SHIFT] *= 1.0 - share  # the moments take over the drift that it stood for
     for i in range(size):
         buffer[gap + i] = buffer[X + i if i < n else TARGET] - table[rule, mean + i]
         table[rule, mean + i] += share * buffer[gap + i]
@@ -191,6 +193,7 @@ def _merge(table: Array, buffer: Array, n: int, kept: int, gone: int) -> None:
         table[kept, i] += (table[gone, i] - table[kept, i]) * table[gone, WINS] / table[kept, WINS]
     weight = table[kept, WEIGHT] + table[gone, WEIGHT]
     share = table[gone, WEIGHT] / weight
+    table[kept, SHIFT] += share * (table[gone, SHIFT] - table[kept, SHIFT])
     table[kept, WEIGHT] = min(weight, buffer[MEMORY])
     for i in range(n, -1, -1):  # downward, so that each mean moves after its last use
         gap = table[gone, mean + i] - table[kept, mean + i]
@@ -236,7 +239,8 @@ def _add_rule(table: Array, buffer: Array, n: int, nearest: int) -> None:
     for column in range(table.shape[1]):
         table[rule, column] = table[nearest, column]
     table[rule, WINS] = 1.0
-    table[rule, WEIGHT] = INHERITED
+    # Distant data has more leverage on a slope, so it gets less weight.
+    table[rule, WEIGHT] = INHERITED * table[0, SPACING] ** 2 / buffer[DISTANCE - 3 * nearest]
     for i in range(n):
         table[rule, CENTRE + i] = buffer[X + i]
     _fit(table, buffer, n, rule, 1.0)
@@ -299,7 +303,7 @@ def _shift_levels(table: Array, buffer: Array, n: int) -> None:
     samples = min(buffer[MEMORY], table[nearest, WEIGHT] + table[0, STILL])
     shift = error / (samples * squares)
     for rule in range(1, end):
-        table[rule, CENTRE + 3 * n] += shift * buffer[FIRING - 3 * rule]
+        table[rule, SHIFT] += shift * buffer[FIRING - 3 * rule]
 
 
 @_helper

@@ -92,14 +92,15 @@ class LocalLinear(Learner):
         from evofuzz_locallinear import _kernel as kernel
 
         n, rules = self._n, []
-        for row in self.table[1 : 1 + self.rule_counts()[0], kernel.CENTRE :]:
-            slopes, mean = row[n : 3 * n].reshape(2, n)  # a rule's set peaks at its data's mean
+        for row in self.table[1 : 1 + self.rule_counts()[0]]:
+            numbers = row[kernel.CENTRE + n :]
+            slopes, mean = numbers[: 2 * n].reshape(2, n)  # a rule's set peaks at its data's mean
             rules.append(
                 Rule.linear(
                     dict(zip(self.inputs, mean.tolist(), strict=True)),
                     self.output,
                     dict(zip(self.inputs, slopes.tolist(), strict=True)),
-                    float(row[3 * n] - slopes @ mean),
+                    float(numbers[2 * n] + row[kernel.SHIFT] - slopes @ mean),
                 )
             )
         return rules
