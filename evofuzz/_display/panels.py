@@ -15,13 +15,14 @@ class Panel(NamedTuple):
 
 
 def panels(columns: Sequence[str], info: PlantInfo | None) -> list[Panel]:
-    """A signal whose name ends in `rules` is a count of rules."""
+    """A signal whose name ends in `rules` is a count of rules, and kp, ki and kd are gains."""
     name, unit = (info.measurement_name, info.measurement_unit) if info else ("measurement", "")
     found = [
         Panel(_with_unit(name, unit), ["measurement"]),
         Panel(_with_unit("error", unit), ["error"]),
         Panel(_with_unit("command", info.command_unit if info else ""), ["command"]),
         Panel("rules", [column for column in columns if column.endswith("rules")]),
+        Panel("gains", [gain for gain in ("kp", "ki", "kd") if gain in columns]),
     ]
     return [panel for panel in found if panel.columns]
 

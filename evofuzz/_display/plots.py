@@ -64,20 +64,22 @@ def draw_study(figure: Figure, cases: "Sequence[Case]") -> Figure:
     figure.set_layout_engine("constrained")
     if not cases:
         return figure
-    grid = figure.subplots(4, len(plants), sharex="col", squeeze=False)
+    columns = list(dict.fromkeys(name for case in cases for name in case.traces[0].columns))
+    grid = figure.subplots(len(panels(columns, None)), len(plants), sharex="col", squeeze=False)
     handles = {}
     for case in cases:
         if case.plant not in plants or case.controller not in controllers:
             continue
         column = grid[:, plants.index(case.plant)]
         colour = f"C{controllers.index(case.controller)}"
-        shown = panels(case.traces[0].columns, case.rows[0].outcome.plant_info)
+        shown = panels(columns, case.rows[0].outcome.plant_info)
         for axes, panel in zip(column, shown, strict=False):
-            for name, dashes in zip(panel.columns, _DASHES, strict=False):
+            own = [name for name in panel.columns if name in case.traces[0].columns]
+            for name, dashes in zip(own, _DASHES, strict=False):
                 time, low, middle, high = band(case.traces, name)
                 axes.fill_between(time, low, high, color=colour, alpha=0.25, linewidth=0)
                 [line] = axes.plot(time, middle, dashes, color=colour, linewidth=1.2)
-                several = len(panel.columns) > 1 and dashes != "-"
+                several = dashes != "-"
                 handles[f"{case.controller}: {name}" if several else case.controller] = line
             _label(axes, panel.title)
         longest = max(case.traces, key=lambda trace: trace.steps)
@@ -91,5 +93,7 @@ def draw_study(figure: Figure, cases: "Sequence[Case]") -> Figure:
 def _label(axes: Axes, title: str) -> None:
     axes.set_ylabel(title)
     axes.grid(True, alpha=0.3)
+    if title == "gains":  # they lie decades apart, and a gain of 0 is left out
+        axes.set_yscale("log", nonpositive="mask")
     if title == "rules":
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

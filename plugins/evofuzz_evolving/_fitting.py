@@ -16,10 +16,11 @@ Floats = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # The linear terms. REST, DRIFT and COAST stand for wherever the plant was when the window began.
-_GAIN, _ZERO, _BEND, _REST, _DRIFT, _COAST, _LOAD = range(7)
-_TERMS = 7
-_PENALTIES = np.array([1e-12, 3e-3, 3e-3, 1e-9, 1e-9, 1e-9, 1e-9])
-"""On each term's own energy. A zero or a bend is used only as far as it clearly pays."""
+# BEND is the square of the measurement, and CURVE the response to the square of the command.
+_GAIN, _ZERO, _BEND, _CURVE, _REST, _DRIFT, _COAST, _LOAD = range(8)
+_TERMS = 8
+_PENALTIES = np.array([1e-12, 3e-3, 3e-3, 3e-2, 1e-9, 1e-9, 1e-9, 1e-9])
+"""On each term's own energy. A zero, a bend or a curve is used only as far as it clearly pays."""
 _DELAY, _LAG, _RATE, _LOAD_TIME = range(4)
 _NO_LOAD = -1.0
 _LOAD_MUST_LEAVE = 0.4  # of the squared error
@@ -33,26 +34,33 @@ def compiled(function: _Function) -> _Function:
 
 @compiled
 def fit(commands: Floats, measurements: Floats, noise: float, guess: Floats) -> tuple[float, ...]:
-    """Gives gain, zero, delay, lag, rate, bend, the unexplained share, and the gain's spread.
+    """Gives k, z, delay, lag, rate, bend, tilt, the unexplained share, and the spread of k.
 
-    The local gain at `y` is `gain / (1 - bend·x)`, where x runs from -1 to 1 over the range of y.
+    The local gain at `y` is `k / (1 - bend·x)`, where x runs from -1 to 1 over the range of y.
+    That is at the last command; at the first it is `tilt` times as much.
     """
     size = len(commands)
     span, reach = measurements.max() - measurements.min(), commands.max() - commands.min()
     x = (measurements - measurements.min()) * (2 / span) - 1
-    data = np.empty((4, size))
+    data = np.empty((5, size))
     _high_pass(x - x[0], data[0])
     _high_pass((commands - commands[0]) / reach, data[1])
     _high_pass(np.ones(size), data[2])
     _high_pass((x * x - x[0] * x[0]) / 2, data[3])
-    terms, weights, errors = np.empty((_TERMS, size)), np.zeros(_TERMS + 1), np.empty(size + 2)
+    u = (commands - commands[-(size // 16 + 1) :].mean()) / reach
+    _high_pass((u * u - u[0] * u[0]) / 2, data[4])
+    terms, weights, errors = np.empty((_TERMS, size)), np.zeros(_TERMS + 1), np.empty(size + 3)
 
-    best = np.array([guess[0], guess[1], guess[2], _NO_LOAD])
+    best = np.array([guess[0] + 0.5, guess[1], guess[2], _NO_LOAD])
     cost = _misfit(best, data, terms, weights, errors)
     trial = best.copy()
     for delay in (0.01, 0.04, 0.09, 0.16, 0.27):
         for rate in (1.0, 6.0, 30.0):
-            trial[_DELAY], trial[_LAG], trial[_RATE] = delay * size, delay * size / 2, rate / size
+            trial[_DELAY], trial[_LAG], trial[_RATE] = (
+                delay * size,
+                delay * size / 2,
+                min(rate / size, 2.0),
+            )
             other = _misfit(trial, data, terms, weights, errors)
             if other < cost:
                 _copy(trial, best)
@@ -76,10 +84,11 @@ def fit(commands: Floats, measurements: Floats, noise: float, guess: Floats) -> 
     return (
         gain * span / 2 / reach,
         weights[_ZERO] / gain,
-        best[_DELAY],
+        best[_DELAY] - 0.5,
         best[_LAG],
         best[_RATE],
         weights[_BEND],
+        1 + weights[_CURVE] / gain * u[0],
         np.sqrt(cost / _dot(data[0], data[0])),
         np.sqrt(cost / weights[_TERMS]) / abs(gain),
     )
@@ -106,15 +115,17 @@ def _delayed(signal: Floats, delay: float, shifted: Floats) -> None:
 
 @compiled
 def _respond(signal: Floats, lag: float, rate: float, response: Floats, slope: Floats) -> None:
-    """The trapezoid rule, which suits block means and is stable for any lag."""
-    scale = 1 / (lag + 0.5 + rate / 4)
-    keep, pull = (lag - 0.5 - rate / 4) * scale, rate * scale
-    value = speed = before = 0.0
+    """The value at the end of each block, with the signal held over it. Stable for any lag."""
+    left = np.exp(-1 / lag) if lag > 1e-3 else 0.0
+    carried = lag * (1 - left)  # the share of a block's mean speed that comes from its start
+    scale = 1 / (1 + (1 - carried) * rate / 2)
+    value = speed = 0.0
     for i in range(len(signal)):
-        now = signal[i]
-        faster = keep * speed - pull * value + scale * (now + before) / 2
-        value += (speed + faster) / 2
-        response[i], slope[i], speed, before = value, faster, faster, now
+        push = signal[i] - rate * value
+        move = (carried * speed + (1 - carried) * push) * scale
+        speed = left * speed + (1 - left) * (push - rate * move / 2)
+        value += move
+        response[i], slope[i] = value, move
 
 
 @compiled
@@ -123,6 +134,8 @@ def _misfit(shape: Floats, data: Floats, terms: Floats, weights: Floats, errors:
     size = data.shape[1]
     _delayed(data[1], shape[_DELAY], terms[_GAIN])
     _respond(terms[_GAIN], shape[_LAG], shape[_RATE], terms[_GAIN], terms[_ZERO])
+    _delayed(data[4], shape[_DELAY], terms[_CURVE])
+    _respond(terms[_CURVE], shape[_LAG], shape[_RATE], terms[_CURVE], terms[_COAST])
     _respond(data[2], shape[_LAG], shape[_RATE], terms[_DRIFT], terms[_COAST])
     _copy(data[3], terms[_BEND])
     _copy(data[2], terms[_REST])
@@ -136,8 +149,8 @@ def _misfit(shape: Floats, data: Floats, terms: Floats, weights: Floats, errors:
         for j in range(i + 1):
             system[i, j] = system[j, i] = _dot(terms[i], terms[j])
         system[i, count] = _dot(terms[i], data[0])
-    for slot, term in enumerate((_ZERO, _BEND)):
-        errors[size + slot] = np.sqrt(_PENALTIES[term] * system[term, term])
+    for term in range(_ZERO, _REST):
+        errors[size + term - _ZERO] = np.sqrt(_PENALTIES[term] * system[term, term])
     for i in range(count):
         system[i, i] *= 1 + _PENALTIES[i]
     _solve(system, weights)
@@ -147,8 +160,8 @@ def _misfit(shape: Floats, data: Floats, terms: Floats, weights: Floats, errors:
     for i in range(count):
         for k in range(size):
             errors[k] -= weights[i] * terms[i, k]
-    errors[size] *= weights[_ZERO]
-    errors[size + 1] *= weights[_BEND]
+    for term in range(_ZERO, _REST):
+        errors[size + term - _ZERO] *= weights[term]
     return _dot(errors, errors)
 
 
@@ -190,7 +203,7 @@ def _descend(
 ) -> float:
     """Levenberg-Marquardt on the first `free` entries of `shape`, in place. Gives the cost."""
     size = data.shape[1]
-    highest = np.array([size / 2, size, 4.0, size - 2.0])
+    highest = np.array([size / 2, size, 2.0, size - 2.0])
     units = np.array([1.0, 1.0, 1.0 / size, 1.0])
     slopes, system = np.empty((free, len(errors))), np.empty((free, free + 1))
     trial, move = shape.copy(), np.empty(free)

@@ -17,6 +17,8 @@ class Window(NamedTuple):
     measurements: NDArray[np.float64]
     block: int
     """How many steps each value is the mean of."""
+    duration: float
+    """Of a block, in seconds."""
 
 
 @dataclass
@@ -45,7 +47,7 @@ class History:
         if self.steps < LONGEST:
             self.rings.append([command, measurement] + [0.0] * (2 * BLOCKS - 2))
 
-    def since(self, start: int) -> Window:
+    def since(self, start: int, period: float = 1.0) -> Window:
         """From a step, which may be before the first, until now, as finely as it was kept."""
         level = 0
         while (self.steps >> level) - (start >> level) > BLOCKS:
@@ -55,7 +57,7 @@ class History:
         ring = self.rings[level]
         kept = (ring[at:] + ring[:at])[2 * (BLOCKS - end + max(first, 0)) :]
         values = np.array(list(self.at_rest) * max(-first, 0) + kept)
-        return Window(values[::2].copy(), values[1::2].copy(), 1 << level)
+        return Window(values[::2].copy(), values[1::2].copy(), 1 << level, period * (1 << level))
 
     def noise(self) -> float:
         """The sensor's standard deviation, or half its step if that is more."""

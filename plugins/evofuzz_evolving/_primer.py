@@ -14,12 +14,18 @@ def primer_for(named: ControllerSpec | None, plant: PlantInfo) -> ControllerSpec
     return ControllerSpec.parse({"type": "pid", **plant.safe_gains.model_dump()})
 
 
+def sign_of(primer: ControllerSpec) -> float:
+    """-1 for a PID with negative gains: being safe, it shows that the plant acts the other way."""
+    config = primer.config
+    return -1.0 if isinstance(config, Gains) and config.kp + config.ki < 0 else 1.0
+
+
 def equivalent_gains(
     primer: ControllerSpec, plant: PlantInfo, setpoint: float
 ) -> tuple[float, float, float]:
     """A PID's own gains. Any other controller's are read from a copy's answer to a small error."""
     if isinstance(primer.config, Gains):
-        return primer.config.kp, primer.config.ki, primer.config.kd
+        return abs(primer.config.kp), abs(primer.config.ki), abs(primer.config.kd)
     copy = primer.build(plant.model_copy(update={"limits": (-1e30, 1e30)}))
     error = 1e-4 * (abs(setpoint) or 1.0)
     measurement = setpoint + error if plant.reverse else setpoint - error

@@ -36,6 +36,10 @@ class Supervisor:
     checked_error: float = inf
     growths: int = 0
 
+    def scale(self, noise: float, span: float) -> None:
+        """Judge errors by the sensor's noise and the range of the set-points."""
+        self.dead_band, self.large = max(5 * noise, span / 100), max(15 * noise, span / 8)
+
     def watch(self, error: float, moved: float, dt: float, response: float) -> Alarm | None:
         self.duration += dt
         if moved:
