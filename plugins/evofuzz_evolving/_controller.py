@@ -118,7 +118,8 @@ class EvolvingPid(Controller):
         self._supervisor.scale(self._noise, high - low)
         least = _LEAST_MOVE * self._noise
         if abs(moved) > max(least, (high - low) / 20):
-            self._episode.jump(self._history.steps)
+            behind = abs(self._law.setpoint - self._law.sensed) > (high - low) / 4
+            self._episode.jump(self._history.steps, behind)
         elif self._episode.start is None and abs(setpoint - self._learned_setpoint) > least:
             self._episode.begin(self._history.steps)
 
@@ -145,7 +146,8 @@ class EvolvingPid(Controller):
     def _back_off(self, alarm: Alarm) -> None:
         rules, law = self._rules, self._law
         kp, ki, kd = rules.floor
-        if law.gains[0] < 1.2 * kp > 1.2 * _LOWEST_FLOOR * self._primer_gains[0]:
+        at_floor = law.gains[0] < 1.2 * kp
+        if alarm.oscillating and at_floor and kp > _LOWEST_FLOOR * self._primer_gains[0]:
             rules.floor = (kp / 2, ki / 2, kd / 2)  # the plant has outgrown the primer itself
         rules.back_off(law.setpoint, alarm.size, alarm.keep)
         law.drop_kick()

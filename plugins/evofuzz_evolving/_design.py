@@ -30,7 +30,8 @@ def design(model: Floats, period: float, fastest: float, peak: float, noise_gain
         plant[i] = (1 + zero * s) * np.exp(-delay * s) / (lag * s * s + s + rate)
         change[i] = (1 - np.exp(-period * s)) / period  # s, as the sampled PID has it
 
-    lead = (dead - period / 2) / 3
+    # Lead helps against a delay, but on an inverse response it only lifts the fast gain.
+    lead = max((delay - period / 2) / 3 + min(zero, 0.0) / 2, 0.0)
     kp = ki = kd = smoothing = sensing = 0.0
     for _ in range(250):
         sensing = max(response - 2.5 * dead - period, 0.0) / 8  # where there is time to spare

@@ -33,12 +33,12 @@ class Episode:
         self.start, self.next_fit = step, step + _FIRST_FIT
         self.elapsed, self.jumps, self.taught, self.last_fit = 0.0, 0, False, None
 
-    def jump(self, step: int) -> None:
-        """Another set-point step. A plant too slow to show itself in one is given a few."""
+    def jump(self, step: int, behind: bool) -> None:
+        """Another set-point step. A plant still far `behind` gets a few to show itself."""
         if self.start is not None and step - self.start < _FIRST_FIT:
             return  # a quick ramp
         self.jumps += 1
-        if self.start is None or self.taught or self.jumps >= _MOST_JUMPS:
+        if self.start is None or self.taught or not behind or self.jumps >= _MOST_JUMPS:
             self.begin(step)
 
     def confirms(self, proposal: Proposal | None) -> bool:

@@ -19,7 +19,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 # BEND is the square of the measurement, and CURVE the response to the square of the command.
 _GAIN, _ZERO, _BEND, _CURVE, _REST, _DRIFT, _COAST, _LOAD = range(8)
 _TERMS = 8
-_PENALTIES = np.array([1e-12, 3e-3, 3e-3, 3e-2, 1e-9, 1e-9, 1e-9, 1e-9])
+_PENALTIES = np.array([1e-12, 1e-3, 3e-3, 3e-2, 1e-9, 1e-9, 1e-9, 1e-9])
 """On each term's own energy. A zero, a bend or a curve is used only as far as it clearly pays."""
 _DELAY, _LAG, _RATE, _LOAD_TIME = range(4)
 _NO_LOAD = -1.0

@@ -16,6 +16,7 @@ _MOST_UNEXPLAINED = 0.2
 _MOST_SPREAD = 1.0
 _LATEST_ONSET = 0.35  # as a share of the window
 _MOST_BEND, _MOST_TILT = 0.6, 3.0
+_INVERSE_MARGIN = 1.1  # a fit tends to take part of an inverse response for delay
 _LEAKS_TO_SHOW = 1.5  # time constants in a window
 _NOISE_SHARE = 0.015  # of the command's range
 
@@ -82,7 +83,7 @@ class Tuner:
         # A leak too slow to show in this window is played down: believing it causes overshoot.
         rate *= min(1.0, rate * size / _LEAKS_TO_SHOW) ** 2
         noise_gain = gain * max(self._command_noise / max(noise, 1e-150), 3 * primer_kp)
-        model = np.array([zero, max(delay, 0.5 / block), lag, rate])
+        model = np.array([min(zero, _INVERSE_MARGIN * zero), max(delay, 0.5 / block), lag, rate])
         designed = self._design(model, 1 / block, fastest, self._peak, noise_gain).tolist()
         units = (1 / gain, 1 / gain / unit, unit / gain, unit, unit, 1.0, 1.0, unit)
         tuning = Tuning(*(value * scale for value, scale in zip(designed, units, strict=True)))
