@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from evofuzz._building import controller as controller
     from evofuzz._building import learner as learner
     from evofuzz._building import plant as plant
+    from evofuzz._checks import check as check
     from evofuzz._config.specs import ControllerSpec as ControllerSpec
     from evofuzz._config.specs import LearnerSpec as LearnerSpec
     from evofuzz._config.task import Task as Task
@@ -28,11 +29,14 @@ if TYPE_CHECKING:
     from evofuzz._contracts.plant import Plant as Plant
     from evofuzz._contracts.plant import PlantConfig as PlantConfig
     from evofuzz._contracts.plant import PlantInfo as PlantInfo
+    from evofuzz._contracts.references import ConfigPath as ConfigPath
+    from evofuzz._contracts.references import PythonObject as PythonObject
     from evofuzz._contracts.rule import Rule as Rule
     from evofuzz._contracts.simulated import SimulatedConfig as SimulatedConfig
     from evofuzz._contracts.simulated import SimulatedPlant as SimulatedPlant
     from evofuzz._contracts.state import State as State
     from evofuzz._discovery.hooks import hookimpl as hookimpl
+    from evofuzz._discovery.registry import register as register
     from evofuzz._errors import ConfigError as ConfigError
     from evofuzz._errors import ConfigWarning as ConfigWarning
     from evofuzz._errors import EvofuzzError as EvofuzzError
@@ -47,6 +51,7 @@ __version__ = "0.1.0"
 
 _NAMES_BY_MODULE = {
     "_building": ["controller", "learner", "plant"],
+    "_checks": ["check"],
     "_config.specs": ["ControllerSpec", "LearnerSpec"],
     "_config.task": ["Task"],
     "_contracts.braking": ["BrakingGuard"],
@@ -54,10 +59,12 @@ _NAMES_BY_MODULE = {
     "_contracts.controller": ["Controller"],
     "_contracts.learner": ["Learner"],
     "_contracts.plant": ["Gains", "Plant", "PlantConfig", "PlantInfo"],
+    "_contracts.references": ["ConfigPath", "PythonObject"],
     "_contracts.rule": ["Rule"],
     "_contracts.simulated": ["SimulatedConfig", "SimulatedPlant"],
     "_contracts.state": ["State"],
     "_discovery.hooks": ["hookimpl"],
+    "_discovery.registry": ["register"],
     "_errors": [
         "ConfigError",
         "ConfigWarning",

@@ -1,18 +1,16 @@
 """Single parts, for use in a program's own loop."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from evofuzz._config.experiment import Layers, Source
 from evofuzz._config.messages import located
-from evofuzz._config.specs import ControllerSpec, LearnerSpec, PlantSpec, Spec
+from evofuzz._config.specs import ControllerSpec, LearnerSpec, PlantSpec
 from evofuzz._contracts.config import Config
 from evofuzz._contracts.controller import Controller
 from evofuzz._contracts.learner import Learner
 from evofuzz._contracts.plant import Plant, PlantInfo
 from evofuzz._errors import ConfigError
-
-_Spec = TypeVar("_Spec", bound=Spec)
 
 
 def controller(
@@ -28,7 +26,7 @@ def controller(
     """
     with located("evofuzz.controller"):
         info = PlantInfo.model_validate({"dt": dt, "limits": limits, "reverse": reverse, **plant})
-    return _spec(ControllerSpec, config).build(info)
+    return Layers.read(config).part(ControllerSpec).build(info)
 
 
 def learner(config: str | Mapping[str, Any] | Config, *, inputs: int | Sequence[str]) -> Learner:
@@ -57,12 +55,4 @@ def plant(config: Source, *, seed: int = 0) -> Plant:
     ...     round(rover.measure(), 1)
     3.2
     """
-    return _spec(PlantSpec, config).build(seed)
-
-
-def _spec(spec: type[_Spec], source: Source) -> _Spec:
-    layers = Layers.read(source)
-    if spec.kind not in layers.sections:
-        raise ConfigError(f"{layers.name}: has no [{spec.kind}] section. Name a config that has.")
-    with located(layers.origin_of, spec.kind):
-        return spec.parse(layers.sections[spec.kind])
+    return Layers.read(config).part(PlantSpec).build(seed)

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -56,26 +55,12 @@ def cli(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def offer(monkeypatch):
     """Makes component classes available by type, for one test."""
-    from evofuzz._discovery.entry_points import EntryPoint
-    from evofuzz._discovery.registry import Registry
-
-    def add(*components):
-        for component in components:
-            hook = {f"evofuzz_{component.kind}s": evofuzz.hookimpl(_returning([component]))}
-            point = EntryPoint("test", "tests", "0", lambda hook=hook: SimpleNamespace(**hook))
-            loaded = Registry([point])
-            assert not loaded.failures
-            monkeypatch.setattr(installed(), "offers", installed().offers + loaded.offers)
-
-    return add
+    monkeypatch.setattr(installed(), "offers", installed().offers.copy())
+    return lambda *components: [evofuzz.register(component) for component in components]
 
 
 def _hear_hang_ups():
     signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests themselves may run under nohup
-
-
-def _returning(value):
-    return lambda: value
 
 
 @pytest.fixture

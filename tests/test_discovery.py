@@ -1,4 +1,10 @@
+import re
+from types import ModuleType
+
 import pytest
+
+from evofuzz._discovery.entry_points import EntryPoint
+from evofuzz._discovery.registry import Registry
 
 CONSTANT = """
 import evofuzz
@@ -45,3 +51,33 @@ def test_a_malformed_file_in_an_unrelated_package_does_no_harm(site):
     site.add("evofuzz-constant", CONSTANT)
     types = {component["type"] for component in site.run("plugins", "--json").json["components"]}
     assert {"pid", "constant"} <= types
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fix"),
+    [
+        ("def evofuzz_controllers", "def evofuzz_controller", "Did you mean 'evofuzz_controllers'"),
+        ("evofuzz_controllers()", "evofuzz_controllers(config)", "Remove config"),
+        ("@evofuzz.hookimpl", "", "Put @evofuzz.hookimpl above it"),
+        ("@evofuzz.hookimpl\ndef evofuzz_", "def ", "it has no hook"),
+        ("return [Constant]", "[Constant]", "returned None. Return a list"),
+        ("return [Constant]", "return Constant", "Return a list"),
+        ("def evofuzz_controllers", "def evofuzz_plants", "in the hook for its kind"),
+        ('type = "constant"', "", "has no type"),
+        ("def compute", "def update", "Write these methods: compute"),
+    ],
+)
+def test_a_wrong_hook_names_the_plugin_and_the_fix(old, new, fix):
+    plugin = ModuleType("mine")
+    exec(CONSTANT.replace(old, new), vars(plugin))
+    [failure] = Registry([EntryPoint("mine", "evofuzz-mine", "1", lambda: plugin)]).failures
+    assert "plugin 'mine' of evofuzz-mine" in str(failure)
+    assert fix in str(failure)
+
+
+def test_a_plugins_ready_config_is_found_by_name_and_listed_with_its_version(site):
+    site.add("evofuzz-constant", CONSTANT)
+    (site.folder / "evofuzz_constant/configs").mkdir()
+    (site.folder / "evofuzz_constant/configs/creep.yaml").write_text("controller: {type: constant}")
+    assert site.run("run", "creep", "level-floor", "--json").json["stop_reason"] == "arrived"
+    assert re.search(r"constant +evofuzz-constant +1\.2", site.run("plugins").out)

@@ -8,12 +8,19 @@ from collections.abc import Callable
 import typer
 
 from evofuzz import __version__
-from evofuzz._cli import bench, compare, plugins, run
+from evofuzz._cli import bench, compare, new, plugins, run, schema
 from evofuzz._cli.extensions import add_plugin_commands
 from evofuzz._cli.options import BAD_USAGE, FAILED, INTERRUPTED
 from evofuzz._errors import ConfigError, EvofuzzError
 
-_COMMANDS: list[Callable[..., None]] = [run.run, compare.compare, bench.bench, plugins.plugins]
+_COMMANDS: list[Callable[..., None]] = [
+    run.run,
+    compare.compare,
+    bench.bench,
+    plugins.plugins,
+    schema.schema,
+    new.new,
+]
 
 
 def _build_app(arguments: list[str]) -> typer.Typer:

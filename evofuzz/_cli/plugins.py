@@ -1,10 +1,44 @@
 """`evofuzz plugins`."""
 
+from typing import Annotated
+
+from typer import Argument
+
 from evofuzz._cli.options import AsJson
 
 
-def plugins(as_json: AsJson = False) -> None:
-    """List the installed components and the ready configs."""
+def plugins(
+    name: Annotated[str | None, Argument(metavar="TYPE", help="Show this one's keys.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the installed components and the ready configs, or one component's keys."""
+    if name is None:
+        _list_all(as_json)
+    else:
+        _show_keys(name, as_json)
+
+
+def _show_keys(name: str, as_json: bool) -> None:
+    from evofuzz._cli.terminal import print_json, print_table
+    from evofuzz._discovery.registry import installed
+    from evofuzz._display.keys import keys_table
+
+    registry = installed()
+    offers = registry.named(name) or [registry.find(registry.kind_of(name), name)]
+    tables = [(offer, keys_table(offer.component.Config)) for offer in offers]
+    if as_json:
+        components = [
+            {**offer.about(), "keys": [dict(zip(t.headings, row, strict=True)) for row in t.rows]}
+            for offer, t in tables
+        ]
+        print_json({"components": components})
+        return
+    for offer, table in tables:
+        print("{kind} '{type}' of {package} {version}\n{summary}\n".format(**offer.about()))
+        print_table(table)
+
+
+def _list_all(as_json: bool) -> None:
     from dataclasses import asdict
 
     from evofuzz._cli.terminal import print_json, print_table, tell
@@ -14,13 +48,7 @@ def plugins(as_json: AsJson = False) -> None:
 
     registry = installed()
     components = [
-        {
-            "kind": offer.component.kind,
-            "type": offer.component.type,
-            "package": offer.package,
-            "version": offer.version,
-            "summary": (offer.component.__doc__ or "").strip().split("\n")[0],
-        }
+        offer.about()
         for offer in sorted(registry.offers, key=lambda o: (o.component.kind, o.component.type))
     ]
     ready = sorted(ready_configs())

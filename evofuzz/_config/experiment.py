@@ -5,16 +5,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError, model_validator
 
 from evofuzz._config.formats import check_size, parse_value, read_config
 from evofuzz._config.messages import located
 from evofuzz._config.ready import locate
-from evofuzz._config.specs import ControllerSpec, PlantSpec
+from evofuzz._config.specs import ControllerSpec, PlantSpec, Spec
 from evofuzz._config.task import Task
 from evofuzz._contracts.config import Config, invalid_keys
+from evofuzz._contracts.references import reading_from
 from evofuzz._contracts.simulated import SimulatedPlant
 from evofuzz._discovery.registry import installed
 from evofuzz._errors import ConfigError, describe, suggest
@@ -23,6 +24,7 @@ SECTIONS = ("controller", "plant", "task")
 FORMAT_VERSION = 1
 _EXAMPLES = {"controller": "pid", "plant": "one-bump", "task": "one-bump"}
 
+_Spec = TypeVar("_Spec", bound=Spec)
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 
 
@@ -60,6 +62,8 @@ class Layers:
     name: str = ""
     sections: dict[str, Any] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
+    folders: dict[str, Path] = field(default_factory=dict)
+    """Of the file that gave each section."""
     seed: int | None = None
     """The seed, when the source is the resolved config of an earlier run."""
 
@@ -68,7 +72,9 @@ class Layers:
         """One name, path, dict or config model."""
         if isinstance(source, str | os.PathLike):
             path = locate(os.fspath(source))
-            return cls._of(read_config(path), path.stem, os.fspath(source))
+            layers = cls._of(read_config(path), path.stem, os.fspath(source))
+            layers.folders = dict.fromkeys(layers.sections, path.parent)
+            return layers
         if isinstance(source, Experiment):
             return cls._of(source.dump(), source.controller.component.type, "config")
         if isinstance(source, Task):
@@ -96,7 +102,9 @@ class Layers:
                 hint = suggest(str(key), SECTIONS)
                 raise ConfigError(f"{origin}: {key}: unknown section. {hint}")
         seed = _recorded_seed(data.get("run", {}), origin)
-        return cls(name, sections, dict.fromkeys(sections, origin), seed)
+        return cls(
+            name, sections, dict.fromkeys(sections, origin), dict.fromkeys(sections, Path()), seed
+        )
 
     @classmethod
     def stack(cls, sources: Iterable[Source | Self]) -> Self:
@@ -106,13 +114,19 @@ class Layers:
             layer = source if isinstance(source, Layers) else cls.read(source)
             stacked.sections.update(layer.sections)
             stacked.origins.update(layer.origins)
+            stacked.folders.update(layer.folders)
             stacked.seed = stacked.seed if layer.seed is None else layer.seed
         return stacked
 
     def only(self, *sections: str) -> "Layers":
         """The same source, with only these sections."""
         kept = {name: value for name, value in self.sections.items() if name in sections}
-        return Layers(self.name, kept, {name: self.origins[name] for name in kept})
+        return Layers(
+            self.name,
+            kept,
+            {name: self.origins[name] for name in kept},
+            {name: self.folders[name] for name in kept},
+        )
 
     def override(self, values: Mapping[str, Any], origin: str = "--set") -> Self:
         """Set dotted keys such as `controller.primer.kp`, leaving the sources as they were."""
@@ -144,7 +158,7 @@ class Layers:
 
     def label(self, section: str) -> str:
         """What tables and plots call a part: its file's name, or else its type."""
-        origin = self.origins[section]
+        origin = self.origins.get(section, "config")
         if origin != "config" and (stem := Path(origin).stem) != "config":
             return stem
         part = self.sections[section]
@@ -171,8 +185,16 @@ class Layers:
                     f"{given}: no [{section}] section. Add one, or name a ready config that has "
                     f"it, such as '{_EXAMPLES[section]}'."
                 )
+        parts = {"controller": self.part(ControllerSpec), "plant": self.part(PlantSpec)}
         with located(self.origin_of):
-            return Experiment.model_validate(self.sections)
+            return Experiment.model_validate({**self.sections, **parts})
+
+    def part(self, spec: type[_Spec]) -> _Spec:
+        """The controller or the plant alone, validated."""
+        if spec.kind not in self.sections:
+            raise ConfigError(f"{self.name}: has no [{spec.kind}] section. Name a config that has.")
+        with located(self.origin_of, spec.kind), reading_from(self.folders.get(spec.kind, Path())):
+            return spec.parse(self.sections[spec.kind])
 
 
 def _slot(table: Any, name: str) -> Any:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from evofuzz._config.formats import PARSERS
-from evofuzz._discovery.registry import canonical
+from evofuzz._discovery.registry import canonical, installed
 from evofuzz._errors import ConfigError, suggest
 
 
@@ -14,7 +14,7 @@ def ready_configs() -> dict[str, list[Path]]:
     if not folders[0].is_dir():  # a checkout keeps them at its top
         folders = [package.parent / "controllers", package.parent / "plants"]
     found: dict[str, list[Path]] = {}
-    for folder in folders:
+    for folder in [*folders, *dict.fromkeys(installed().folders)]:
         for path in sorted(folder.glob("*")):
             if path.suffix in PARSERS:
                 found.setdefault(canonical(path.stem), []).append(path)

@@ -1,19 +1,21 @@
 """The components that are installed, by kind and type."""
 
-import inspect
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
-
-import pluggy
+from pathlib import Path
+from typing import TypeVar
 
 from evofuzz._contracts.component import Component
 from evofuzz._contracts.config import Config
 from evofuzz._discovery import hooks
 from evofuzz._discovery.entry_points import EntryPoint, find_entry_points
+from evofuzz._discovery.loading import checked, components_of
 from evofuzz._errors import ConfigError, describe, suggest
+
+_Class = TypeVar("_Class", bound=type[Component])
+_REGISTERED = "(registered)"
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,15 @@ class Offer:
     plugin: str
     package: str
     version: str
+
+    def about(self) -> dict[str, str]:
+        return {
+            "kind": self.component.kind,
+            "type": self.component.type,
+            "package": self.package,
+            "version": self.version,
+            "summary": (self.component.__doc__ or "").strip().split("\n")[0],
+        }
 
 
 @dataclass(frozen=True)
@@ -49,17 +60,21 @@ class Registry:
     def __init__(self, entry_points: Iterable[EntryPoint]) -> None:
         self.offers: list[Offer] = []
         self.failures: list[Failure] = []
+        self.folders: list[Path] = []
+        """Where plugins may keep ready configs."""
         for point in entry_points:
             try:
-                components = _components_of(point.load(), point.name)
+                plugin = point.load()
+                components = components_of(plugin, point.name)
             except (Exception, SystemExit) as error:
                 self.failures.append(Failure(point.name, point.package, describe(error)))
                 continue
             self.offers += [Offer(c, point.name, point.package, point.version) for c in components]
+            self.folders += [Path(folder, "configs") for folder in getattr(plugin, "__path__", [])]
 
     def find(self, kind: str, name: str) -> Offer:
         """The one component of this kind and type."""
-        named = self._named(name)
+        named = self.named(name)
         matches = [offer for offer in named if offer.component.kind == kind]
         if len(matches) == 1:
             return matches[0]
@@ -72,7 +87,7 @@ class Registry:
 
     def kind_of(self, name: str) -> str:
         """Whether a type is a controller, a plant or a learner."""
-        kinds = {o.component.kind for o in self._named(name)}
+        kinds = {o.component.kind for o in self.named(name)}
         if len(kinds) > 1:
             raise ConfigError(f"'{name}' is a {' and a '.join(sorted(kinds))}. Say which.")
         if not kinds:
@@ -86,7 +101,8 @@ class Registry:
                 return offer
         raise ConfigError(f"{type(config).__name__} is not the config of an installed component.")
 
-    def _named(self, name: str) -> list[Offer]:
+    def named(self, name: str) -> list[Offer]:
+        """The components of any kind that have this type."""
         return [o for o in self.offers if canonical(o.component.type) == canonical(name)]
 
     def _unknown(self, kind: str, name: str, candidates: list[Offer]) -> ConfigError:
@@ -95,38 +111,28 @@ class Registry:
         return ConfigError(f"no installed plugin has a {kind} of type '{name}'. {hint}{failures}")
 
 
-def _components_of(plugin: object, name: str) -> list[type[Component]]:
-    manager = pluggy.PluginManager("evofuzz")
-    manager.add_hookspecs(hooks)
-    manager.register(plugin, name)
-    manager.check_pending()
-    components = []
-    for hook, base in hooks.BASE_BY_HOOK.items():
-        for returned in getattr(manager.hook, hook)():
-            if not isinstance(returned, Iterable) or isinstance(returned, str):
-                raise ConfigError(f"{hook} returned {returned!r}. Return a list of classes")
-            components += [_checked(component, base) for component in returned]
-    return components
-
-
-def _checked(component: Any, base: type[Component]) -> type[Component]:
-    if not (isinstance(component, type) and issubclass(component, base)):
-        raise ConfigError(
-            f"{component!r} is not a subclass of evofuzz.{base.__name__}. Give the class itself, "
-            f"in the hook for its kind"
-        )
-    name = component.__name__
-    if not isinstance(getattr(component, "type", None), str):
-        raise ConfigError(f'{name} has no type. Add a line such as type = "my-{base.kind}"')
-    if not (isinstance(component.Config, type) and issubclass(component.Config, Config)):
-        raise ConfigError(f"{name}.Config must be a subclass of evofuzz.Config")
-    if inspect.isabstract(component):
-        missing = ", ".join(sorted(component.__abstractmethods__))
-        raise ConfigError(f"{name} is incomplete. Write these methods: {missing}")
-    return component
-
-
 @cache
 def installed() -> Registry:
     """The registry of this process."""
     return Registry(find_entry_points("evofuzz"))
+
+
+def register(component: _Class) -> _Class:
+    """Make a class available by its `type` in this process, with no packaging.
+
+    It works as a decorator. Registering a type again replaces it, so a notebook cell can be rerun.
+    """
+    bases = hooks.BASE_BY_HOOK.values()
+    base = next(
+        (b for b in bases if isinstance(component, type) and issubclass(component, b)), None
+    )
+    if base is None:
+        raise ConfigError(f"{component!r} is not a subclass of Controller, Plant or Learner.")
+    checked(component, base)
+    registry = installed()
+    rivals = [o for o in registry.named(component.type) if o.component.kind == base.kind]
+    if taken := [offer.package for offer in rivals if offer.package != _REGISTERED]:
+        raise ConfigError(f"{taken[0]} has a {base.kind} '{component.type}'. Choose another type.")
+    kept = [offer for offer in registry.offers if offer not in rivals]
+    registry.offers = [*kept, Offer(component, component.__module__, _REGISTERED, "")]
+    return component

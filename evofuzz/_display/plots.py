@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ _SETPOINT = {"color": "0.3", "linestyle": "--", "linewidth": 1.0}
 plain_text = matplotlib.rc_context({"text.parse_math": False})
 
 
-def save_figure(path: Path, draw: Callable[[Figure], object]) -> None:
+def save_figure(path: Path | BinaryIO, draw: Callable[[Figure], object]) -> None:
     """Draw off screen, and write the file."""
     figure = Figure()
     draw(figure)

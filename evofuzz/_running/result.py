@@ -1,5 +1,6 @@
 """What a run leaves behind."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr
 from evofuzz._contracts.controller import Controller
 from evofuzz._contracts.plant import PlantInfo
 from evofuzz._contracts.rule import Rule
+from evofuzz._errors import require
 from evofuzz._running.envelope import Envelope, Floats
 from evofuzz._running.loop import StopReason
 from evofuzz._running.metrics import Metrics
@@ -69,6 +71,18 @@ class Result(Outcome):
         from evofuzz._display.plots import draw_run
 
         return draw_run(pyplot.figure(), self, self._envelope)
+
+    def to_pandas(self) -> Any:
+        """The trace as a pandas DataFrame, with the same columns."""
+        return require("pandas", extra="pandas").DataFrame(self.trace)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a result as its plot."""
+        from evofuzz._display.plots import draw_run, save_figure
+
+        picture = BytesIO()
+        save_figure(picture, lambda figure: draw_run(figure, self, self._envelope))
+        return picture.getvalue()
 
     def __str__(self) -> str:
         return (

@@ -1,0 +1,69 @@
+"""A plain Python function as a plant."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import field_validator
+
+from evofuzz import Limits, PlantInfo, PythonObject, SimulatedConfig, SimulatedPlant, setting
+
+
+class FunctionConfig(SimulatedConfig):
+    function: PythonObject = setting(
+        ..., "`function(state, command, dt)` gives the state one period later."
+    )
+    output: PythonObject = setting(
+        None, "`output(state)` gives the measurement. Default: the state, or its first entry."
+    )
+    initial: float | tuple[float, ...] = setting(
+        0.0, "The first state: a number, or a list, which the function gets as an array."
+    )
+    dt: float = setting(..., "Control period.", unit="s", gt=0)
+    limits: Limits = setting(..., "Lowest and highest command.", unit="command")
+    reverse: bool = setting(False, "Whether a higher command lowers the measurement.")
+    measurement_name: str = setting("measurement", "What rules and plots call the measurement.")
+    measurement_unit: str = setting("", "Unit of the measurement.")
+    command_unit: str = setting("", "Unit of the command.")
+
+    fixed_keys: ClassVar[frozenset[str]] = SimulatedConfig.fixed_keys | {"initial"}
+
+    @field_validator("function", "output")
+    @classmethod
+    def _can_be_called(cls, value: Any, info: Any) -> Any:
+        if not callable(value) and (value is not None or info.field_name == "function"):
+            raise ValueError("expected a function")
+        return value
+
+
+class FunctionPlant(SimulatedPlant):
+    """A Python function that moves a state on by one period.
+
+    >>> import evofuzz
+    >>> tank = {"function": lambda level, inflow, dt: level + dt * inflow, "dt": 0.5}
+    >>> with evofuzz.plant({"type": "function", "limits": [0, 9], **tank}) as plant:
+    ...     plant.step(4.0)
+    2.0
+    """
+
+    type = "function"
+    Config = FunctionConfig
+    config: FunctionConfig
+
+    def describe(self) -> PlantInfo:
+        shared = PlantInfo.model_fields.keys() & FunctionConfig.model_fields.keys()
+        return PlantInfo(**{key: getattr(self.config, key) for key in shared})
+
+    def initialize(self) -> None:
+        initial = self.config.initial
+        self.state: Any = np.array(initial) if isinstance(initial, tuple) else initial
+
+    def advance(self, command: float) -> None:
+        state = self.config.function(self.state, command, self.config.dt)
+        if state is None:
+            raise TypeError("the plant's function must return the next state")
+        self.state = state if isinstance(state, float) else np.array(state, dtype=float)[()]
+
+    def output(self) -> float:
+        if self.config.output:
+            return float(self.config.output(self.state))
+        return float(self.state if isinstance(self.state, float) else self.state[0])
