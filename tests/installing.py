@@ -1,5 +1,6 @@
 """Wheels, and new environments to install them in."""
 
+import shlex
 import subprocess
 import sys
 import sysconfig
@@ -43,3 +44,8 @@ class Environment:
 
     def evofuzz(self, *arguments):
         return check([self.bin / "evofuzz", *arguments], self.folder)
+
+    def shell(self, script, folder):
+        """Runs commands as a user who has activated this environment would."""
+        activate = f". {shlex.quote(str(self.bin / 'activate'))}"
+        return check(["bash", "-eo", "pipefail", "-c", f"{activate}\n{script}"], folder)

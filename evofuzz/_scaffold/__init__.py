@@ -1,0 +1,1 @@
+"""The starter package that `evofuzz new` writes."""
