@@ -20,7 +20,9 @@ def config_round_trip(subject: Subject) -> None:
     try:
         keys = json.loads(json.dumps(spec.dump()))
         del keys["type"]
-        again = model.model_validate(keys)
+        # An object that a script passed in has no name to be saved by, which is nobody's fault.
+        unnamed = [key for key, value in keys.items() if str(value).endswith(" in memory>")]
+        again = model.model_validate(keys | {key: getattr(spec.config, key) for key in unnamed})
     except Exception as error:
         raise Broken(
             f"the config cannot be saved and read back ({describe(error)}). {fix}"

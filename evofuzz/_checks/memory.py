@@ -87,7 +87,7 @@ def _sizes(part: Any) -> Counter[str]:
             sizes[name] += len(value)
         elif isinstance(value, deque) and value.maxlen is not None:
             sizes[name] += value.maxlen
-        elif by_attribute and hasattr(value, "__dict__") and not isinstance(value, _CONTAINERS):
+        elif by_attribute and _has_attributes(value):
             named = not isinstance(value, BaseModel)
             pending += [(f"{name}.{key}", held, named) for key, held in vars(value).items()]
         else:
@@ -95,3 +95,7 @@ def _sizes(part: Any) -> Counter[str]:
             sizes[name] += len(contents)
             pending += [(name, held, False) for held in contents if type(held) is not float]
     return sizes
+
+
+def _has_attributes(value: Any) -> bool:
+    return isinstance(getattr(value, "__dict__", None), dict) and not isinstance(value, _CONTAINERS)
