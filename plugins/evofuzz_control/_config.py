@@ -1,0 +1,30 @@
+"""The python-control plant's keys."""
+
+from typing import Any
+
+from evofuzz import Limits, PythonObject, SimulatedConfig, setting
+
+
+class PythonControlConfig(SimulatedConfig):
+    """The system, its starting state and its command range."""
+
+    system: PythonObject = setting(
+        ..., 'A system with one input and one output. In a file, `"module:name"`.'
+    )
+    dt: float = setting(
+        ..., "Control period; a multiple of a discrete system's sample time.", unit="s", gt=0
+    )
+    limits: Limits = setting(..., "Lowest and highest command.", unit="command")
+    initial_state: tuple[float, ...] | None = setting(
+        None, "The state at time 0. Default: zeros. A transfer function starts at rest."
+    )
+    parameters: dict[str, Any] = setting({}, "Replace entries in a nonlinear system's `params`.")
+    reverse: bool | None = setting(
+        None,
+        "Whether a higher command lowers the measurement. Default: from a linear system's sign, "
+        "and false for a nonlinear one.",
+    )
+    measurement_unit: str = setting("", "Unit of the measurement.")
+    command_unit: str = setting("", "Unit of the command.")
+
+    fixed_keys = SimulatedConfig.fixed_keys | {"system", "initial_state"}
