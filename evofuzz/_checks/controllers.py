@@ -36,7 +36,8 @@ def commands_within_limits(subject: Subject) -> None:
 def explain_changes_nothing(subject: Subject) -> None:
     plain, asked = subject.build(), subject.build()
     expected = ClosedLoop().run(plain, subject.steps)
-    loop, actual = ClosedLoop(), []
+    loop = ClosedLoop()
+    actual: list[Any] = []
     while len(actual) < len(expected):
         asked.rules()
         asked.explain(0.7, 0.2)

@@ -65,8 +65,9 @@ def _sizes(part: Any) -> Counter[str]:
     """How many items each attribute holds, with the containers on its classes and their modules."""
     pending: deque[tuple[str, Any, bool]] = deque([("self", part, True)])
     for owner in type(part).__mro__:
-        if owner.__module__.partition(".")[0] not in ("evofuzz", "abc", "builtins"):
-            for scope in filter(None, (owner, sys.modules.get(owner.__module__))):
+        if owner.__module__.partition(".")[0] not in ("evofuzz", "builtins"):
+            scopes: list[Any] = [owner, sys.modules.get(owner.__module__)]
+            for scope in filter(None, scopes):
                 pending += [
                     (f"{scope.__name__}.{name}", value, False)
                     for name, value in vars(scope).items()
