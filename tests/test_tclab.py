@@ -143,7 +143,7 @@ def test_only_the_port_that_is_named_is_opened(board, cli, port):
 
 def test_both_plants_keep_the_contract_and_the_check_leaves_the_board_alone(board):
     evofuzz.check("tclab-simulator")
-    evofuzz.check("tclab")
+    evofuzz.check("tclab", board.config())
     assert board.heard == []
 
 
