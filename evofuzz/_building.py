@@ -26,7 +26,10 @@ def controller(
     """
     with located("evofuzz.controller"):
         info = PlantInfo.model_validate({"dt": dt, "limits": limits, "reverse": reverse, **plant})
-    return Layers.read(config).part(ControllerSpec).build(info)
+    layers = Layers.read(config)
+    spec = layers.part(ControllerSpec)
+    with layers.building("controller"):
+        return spec.build(info)
 
 
 def learner(config: str | Mapping[str, Any] | Config, *, inputs: int | Sequence[str]) -> Learner:
@@ -55,4 +58,7 @@ def plant(config: Source, *, seed: int = 0) -> Plant:
     ...     round(rover.measure(), 1)
     3.2
     """
-    return Layers.read(config).part(PlantSpec).build(seed)
+    layers = Layers.read(config)
+    spec = layers.part(PlantSpec)
+    with layers.building("plant"):
+        return spec.build(seed)
