@@ -103,3 +103,8 @@ def test_files_with_one_name_are_kept_apart(cli, tmp_path):
     (tmp_path / "pid.toml").write_text('[controller]\ntype = "pid"\nkp = 0.4')
     ended = cli("compare", "pid", "pid.toml", "level-floor", "--runs", 1, "--json")
     assert [case["controller"] for case in ended.json["cases"]] == ["pid", "pid (2)"]
+
+
+def test_a_wrong_direction_gets_a_hint(cli):
+    assert "`reverse`" in cli("run", "evolving-pid", "heater", "--set", "task.setpoint=-50").err
+    assert "`reverse`" not in cli("run", "evolving-pid", "heater").err

@@ -36,6 +36,7 @@ def test_a_broken_plugin_is_reported_and_the_rest_work(site, source):
     assert failure["package"] == "evofuzz-broken"
     assert "absent_library" in failure["reason"]
     assert site.run("run", "pid", "level-floor").status == 0
+    assert "absent_library" in site.run("run", "pid", "its-ready-config").err
 
 
 def test_a_clash_names_both_plugins_but_only_when_that_type_is_used(site):

@@ -87,3 +87,20 @@ def test_the_schema_accepts_every_ready_config_and_refuses_mistakes(cli):
         {"type": "sof-pid", "control_model": {"type": "pid"}},
     ):
         assert not validator.is_valid({"controller": controller})
+
+
+def test_a_model_that_returns_its_state_fails_the_check():
+    class Still(evofuzz.SimulatedPlant):
+        type = "still"
+
+        def describe(self):
+            return evofuzz.PlantInfo(dt=1, limits=(0, 1))
+
+        def output(self):
+            return 0.0
+
+        def advance(self, command):
+            return command
+
+    with pytest.raises(AssertionError, match="Assign the state to self"):
+        evofuzz.check(Still)

@@ -6,6 +6,7 @@ from typing import Any
 
 from evofuzz._checks.subject import Broken, Commands, Subject, is_finite
 from evofuzz._contracts.plant import Plant
+from evofuzz._contracts.simulated import SimulatedPlant
 from evofuzz._errors import PlantFault, SignalError, describe
 
 _LEAVE_TO_HOST = "Override stop() and disconnect(), and leave close() and __exit__ as they are."
@@ -33,6 +34,11 @@ def measurements_finite(subject: Subject) -> None:
             )
         if signals.keys() != readings[0][1].keys():
             raise Broken("the names in signals() change. Give every name from the first step on.")
+    if isinstance(plant, SimulatedPlant):
+        with subject.plant_to_open() as model:
+            advance: Any = model.advance
+            if advance(model.info.safe_command) is not None:
+                raise Broken("advance() returns a value, which is lost. Assign the state to self.")
 
 
 def commands_within_limits(subject: Subject) -> None:

@@ -41,6 +41,11 @@ def run(
         _print(result, explain)
     if explain is not None and result.explanation is None:
         tell(f"warning: the run ended before step {explain}, so there is nothing to explain.")
+    if _stuck_at_a_limit(result):
+        tell(
+            "warning: the command stayed at one limit. Check that the set-point is within reach, "
+            "and the plant's direction: `reverse` is true if a higher command lowers the output."
+        )
     if result.late_ticks:
         tell(
             f"warning: {result.late_ticks} of {result.steps} steps began late, by up to "
@@ -67,3 +72,11 @@ def _print(result: "Result", explain: int | None) -> None:
         )
     elif result.rules:
         print("\nRules at the end", rule_listing(result.rules), sep="\n")
+
+
+def _stuck_at_a_limit(result: "Result") -> bool:
+    if result.steps < 20 or result.stop_reason != "duration" or not result.plant_info:
+        return False
+    low, high = (values[len(values) // 4 :] for values in result._envelope.bounds("command"))
+    stuck = low.min() == high.max() in result.plant_info.limits
+    return bool(stuck) and result.metrics.settling_time is None

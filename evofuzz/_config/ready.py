@@ -33,7 +33,8 @@ def locate(config: str | Path) -> Path:
         case []:
             raise ConfigError(
                 f"'{config}' is neither a ready config nor a {', '.join(PARSERS)} file. "
-                f"{suggest(str(config), ready)}"
+                f"{suggest(str(config), ready)} If it is a plugin's, install that plugin."
+                f"{installed().note_on_failures()}"
             )
         case rivals:
             paths = " and ".join(map(str, rivals))

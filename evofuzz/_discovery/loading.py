@@ -8,6 +8,7 @@ import pluggy
 
 from evofuzz._contracts.component import Component
 from evofuzz._contracts.config import Config
+from evofuzz._contracts.simulated import SimulatedConfig, SimulatedPlant
 from evofuzz._discovery import hooks
 from evofuzz._errors import ConfigError, suggest
 
@@ -64,6 +65,8 @@ def checked(component: Any, base: type[Component]) -> type[Component]:
         raise ConfigError(f'{name} has no type. Add a line such as type = "my-{base.kind}"')
     if not (isinstance(component.Config, type) and issubclass(component.Config, Config)):
         raise ConfigError(f"{name}.Config must be a subclass of evofuzz.Config")
+    if issubclass(component, SimulatedPlant) and not issubclass(component.Config, SimulatedConfig):
+        raise ConfigError(f"{name}.Config must be a subclass of evofuzz.SimulatedConfig")
     if inspect.isabstract(component):
         missing = ", ".join(sorted(component.__abstractmethods__))
         raise ConfigError(f"{name} is incomplete. Write these methods: {missing}")

@@ -105,9 +105,13 @@ class Registry:
         """The components of any kind that have this type."""
         return [o for o in self.offers if canonical(o.component.type) == canonical(name)]
 
+    def note_on_failures(self) -> str:
+        """For an error about a name that is not found, since a broken plugin may be why."""
+        return "".join(f" Note that {failure}." for failure in self.failures)
+
     def _unknown(self, kind: str, name: str, candidates: list[Offer]) -> ConfigError:
         hint = suggest(name, [offer.component.type for offer in candidates])
-        failures = "".join(f" Note that {failure}." for failure in self.failures)
+        failures = self.note_on_failures()
         return ConfigError(f"no installed plugin has a {kind} of type '{name}'. {hint}{failures}")
 
 

@@ -57,7 +57,8 @@ class Loop:
             except PlantFault as error:  # such as a collision while braking
                 problems.append(f"while stopping: {error}")
             except Exception as error:
-                problems.append(f"{failure}: {_report(error)}")
+                if self.plant.info.external or _report(error) not in problems:
+                    problems.append(f"{failure}: {_report(error)}")
         return ("fault", "; ".join(problems)) if problems else (reason, None)
 
     def _drive(self, recorder: Recorder, interrupts: Interrupts) -> StopReason:
