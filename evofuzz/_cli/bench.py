@@ -4,7 +4,17 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from evofuzz._cli.options import FAILED, INTERRUPTED, AsJson, Assignments, FirstSeed, Force, Out
+from evofuzz._cli.options import (
+    FAILED,
+    INTERRUPTED,
+    AsJson,
+    Assignments,
+    FirstSeed,
+    Force,
+    Out,
+    Scheduler,
+    Workers,
+)
 from evofuzz._errors import ConfigError
 
 _DEFAULT_RUNS = 10
@@ -24,6 +34,8 @@ def bench(
         Option(min=1, max=10_000, metavar="N", help="Use N random plants, drawn from --seed."),
     ] = None,
     seed: FirstSeed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     out: Out = None,
     force: Force = False,
     as_json: AsJson = False,
@@ -36,15 +48,17 @@ def bench(
     from evofuzz._benchmarks.planning import BEST, PRIMER, TEXTBOOK, Planner
     from evofuzz._benchmarks.standings import Standings
     from evofuzz._benchmarks.tables import process_table, random_table
+    from evofuzz._cli.studies import carry_out
     from evofuzz._cli.terminal import print_json, print_table, progress_bar, tell
     from evofuzz._config.experiment import parse_assignments
-    from evofuzz._running.folder import refuse_used, unused
-    from evofuzz._studies.study import Study
+    from evofuzz._running.folder import refuse_used
+    from evofuzz._studies.journal import unfinished_record
+    from evofuzz._studies.study import Venue
 
     if random and runs:
         raise ConfigError("--runs: each random plant is run once. Raise --random instead.")
     planner = Planner(controllers, parse_assignments(assignments or []))
-    if out and not force:
+    if out and not force and not unfinished_record(out):
         refuse_used(out)  # before the search, which takes a while
     if random:
         jobs = []
@@ -55,12 +69,10 @@ def bench(
     else:
         jobs = planner.process(range(seed, seed + (runs or _DEFAULT_RUNS)))
 
-    study = Study("bench", jobs, out or (None if as_json else unused("bench")), force)
-    with progress_bar(len(jobs)) as advance:
-        finished = study.run(advance)
+    study = carry_out("bench", jobs, Venue(out, force, workers, scheduler), as_json)
     standings = Standings(jobs, study.cases(), (PRIMER, BEST if random else TEXTBOOK))
     if as_json:
-        print_json({"format_version": 1, "finished": finished, **standings.dump()})
+        print_json({"format_version": 1, "finished": study.finished, **standings.dump()})
     else:
         print_table((random_table if random else process_table)(standings))
     if study.folder:
@@ -68,7 +80,7 @@ def bench(
 
         save(study.folder, standings, jobs, study.rows)
         tell(f"Saved in {study.folder}")
-    if not finished:
+    if not study.finished:
         raise Exit(INTERRUPTED)
     if not any(row.score for row in study.rows if row.controller not in standings.baselines):
         raise Exit(FAILED)

@@ -1,6 +1,16 @@
 """`evofuzz compare`."""
 
-from evofuzz._cli.options import AsJson, Assignments, Configs, FirstSeed, Force, Out, Runs
+from evofuzz._cli.options import (
+    AsJson,
+    Assignments,
+    Configs,
+    FirstSeed,
+    Force,
+    Out,
+    Runs,
+    Scheduler,
+    Workers,
+)
 
 
 def compare(
@@ -8,6 +18,8 @@ def compare(
     assignments: Assignments = None,
     runs: Runs = 10,
     seed: FirstSeed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     out: Out = None,
     force: Force = False,
     as_json: AsJson = False,
@@ -19,6 +31,7 @@ def compare(
     from evofuzz._cli.studies import conduct
     from evofuzz._config.experiment import parse_assignments
     from evofuzz._studies.planning import comparison
+    from evofuzz._studies.study import Venue
 
     jobs = comparison(configs, parse_assignments(assignments or []), range(seed, seed + runs))
-    conduct("compare", jobs, out, force, as_json)
+    conduct("compare", jobs, Venue(out, force, workers, scheduler), as_json)

@@ -19,3 +19,7 @@ Force = Annotated[bool, Option("--force", help="Replace an earlier result.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Runs = Annotated[int, Option(min=1, max=100_000, metavar="N", help="Seeded runs of each case.")]
 FirstSeed = Annotated[int, Option(min=0, max=2**62, metavar="N", help="The first seed.")]
+Workers = Annotated[
+    int | None, Option(min=1, max=1024, metavar="N", help="Local processes. Default: every core.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]

@@ -1,6 +1,7 @@
 """What the commands that run many jobs have in common."""
 
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from typer import Exit
 
@@ -9,23 +10,44 @@ from evofuzz._cli.terminal import print_json, print_table, progress_bar, tell
 from evofuzz._display.tables import study_table
 from evofuzz._running.folder import unused
 from evofuzz._studies.jobs import Job
-from evofuzz._studies.study import Study
+from evofuzz._studies.study import Study, Venue, fingerprint
 
 
-def conduct(command: str, jobs: list[Job], out: Path | None, force: bool, as_json: bool) -> None:
-    """Run the jobs with a progress bar, then print and save what they gave."""
-    study = Study(command, jobs, out or (None if as_json else unused(command)), force)
-    with progress_bar(len(jobs)) as advance:
-        finished = study.run(advance)
+@contextmanager
+def watched(study: Study, runs: int) -> Iterator[Callable[[], None]]:
+    """Open a study with a progress bar. Gives the function to call after each run."""
+    if done := len(study.rows):
+        tell(f"Resuming: {done} of {runs} runs are done.")
+    with study, progress_bar(runs, done) as advance:
+        yield advance
+    if study.folder and not study.finished:
+        tell(f"Interrupted. The same command with --out {study.folder} resumes it.")
+
+
+def carry_out(command: str, jobs: list[Job], venue: Venue, as_json: bool) -> Study:
+    """With no folder named, a study gets a new one, unless it prints JSON."""
+    if venue.folder is None and not as_json:
+        venue = venue._replace(folder=unused(command))
+    study = Study(command, fingerprint(job.model_dump_json() for job in jobs), venue)
+    with watched(study, len(jobs)) as advance:
+        study.run(jobs, advance)
+    return study
+
+
+def conduct(command: str, jobs: list[Job], venue: Venue, as_json: bool) -> None:
+    """Run the jobs, then print and save what they gave."""
+    study = carry_out(command, jobs, venue, as_json)
     cases = study.cases()
+    if study.folder:
+        study.save_summary()
     if as_json:
-        print_json({"format_version": 1, "finished": finished, "cases": [c.dump() for c in cases]})
+        dumped = [case.dump() for case in cases]
+        print_json({"format_version": 1, "finished": study.finished, "cases": dumped})
     else:
         print_table(study_table(cases))
     if study.folder:
-        study.save_summary()
         tell(f"Saved in {study.folder}")
-    if not finished:
+    if not study.finished:
         raise Exit(INTERRUPTED)
     if all(len(case.faults) == len(case.rows) for case in cases):
         raise Exit(FAILED)

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 class Rule(BaseModel):
     """One IF…THEN rule. `str(rule)` is its readable line."""
 
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, defer_build=True, ser_json_inf_nan="strings")
 
     condition: str
     consequence: str

@@ -21,8 +21,8 @@ TRACE, CONFIG, RULES, RESULT, PLOT = (
     "plot.png",
 )
 STUDY, RUNS, TABLE = "study.json", "runs.jsonl", "table.csv"
-PLANTS = "plants"
-_RESULT_FILES = (TRACE, CONFIG, RULES, RESULT, PLOT, STUDY, RUNS, TABLE)
+PLANTS, TUNED = "plants", "tuned.toml"
+_RESULT_FILES = (TRACE, CONFIG, RULES, RESULT, PLOT, STUDY, RUNS, TABLE, TUNED)
 
 
 def claim(folder: Path, first_file: str, force: bool) -> None:

@@ -17,7 +17,7 @@ _SHARE_TO_STAY = 0.1  # an oscillation that happens to end inside the band has n
 class Metrics(BaseModel):
     """Figures of one run, in the plant's units and seconds."""
 
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, defer_build=True, ser_json_inf_nan="strings")
 
     iae: float = 0.0
     """The integral of the absolute error."""

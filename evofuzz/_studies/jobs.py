@@ -25,15 +25,23 @@ class Job(BaseModel):
     seed: int
     scored: bool = False
     """Whether its row holds a benchmark's score, in place of a trace."""
+    traced: bool = True
+    exclusive: bool = False
+    """Whether its plant is outside the process or on the wall clock, so that it must run alone."""
+    settings: dict[str, Any] = {}
+    """The keys that the study varies, with their values here."""
 
 
 class Row(BaseModel):
     """A job that has been run, whether well or badly."""
 
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, defer_build=True, ser_json_inf_nan="strings")
 
     controller: str
     plant: str
+    index: int = 0
+    """Its job's place in the study."""
+    settings: dict[str, Any] = {}
     outcome: Outcome
     trace: dict[str, Any] | None = None
     """The envelope of the trace."""
@@ -48,14 +56,15 @@ def perform(job: Job) -> Row:
         result = run.execute(keep=job.scored)
         is_scored = job.scored and result.stop_reason == "duration"
         figures = score(result.trace, run.loop.plant.info.dt) if is_scored else None
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         return failed(job, describe(error))
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
-    is_traced = result.steps and not job.scored
+    is_traced = result.steps and job.traced and not job.scored
     return Row(
         controller=job.controller,
         plant=job.plant,
+        settings=job.settings,
         outcome=Outcome(**{**dict(result), "name": f"{job.controller} on {job.plant}"}),
         trace=result._envelope.within(_MOST_SPANS).dump() if is_traced else None,
         score=figures,
@@ -73,4 +82,4 @@ def failed(job: Job, reason: str) -> Row:
         metrics=Metrics(),
         config=job.config,
     )
-    return Row(controller=job.controller, plant=job.plant, outcome=outcome)
+    return Row(controller=job.controller, plant=job.plant, settings=job.settings, outcome=outcome)

@@ -49,8 +49,13 @@ def named(sources: Sequence[Layers], section: str) -> dict[str, Layers]:
 
 def seeded(controller: str, plant: str, layers: Layers, seeds: Iterable[int]) -> list[Job]:
     """A job for each seed. The parts are built once here, so that a bad config fails early."""
-    config = Run(layers, 0).experiment.dump()
-    return [Job(controller=controller, plant=plant, config=config, seed=seed) for seed in seeds]
+    run = Run(layers, 0)
+    config, info = run.experiment.dump(), run.loop.plant.info
+    exclusive = info.external or info.realtime
+    return [
+        Job(controller=controller, plant=plant, config=config, seed=seed, exclusive=exclusive)
+        for seed in seeds
+    ]
 
 
 def comparison(configs: Sequence[Source], overrides: Mapping[str, Any], seeds: range) -> list[Job]:

@@ -1,43 +1,84 @@
-"""A list of jobs, and the folder that keeps their rows."""
+"""Runs jobs, keeps their rows, and skips those that an earlier attempt has done."""
 
-import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from hashlib import sha256
 from pathlib import Path
+from typing import NamedTuple, Self
 
 from evofuzz._files import write_text
 from evofuzz._running import folder as files
 from evofuzz._running.interrupts import Interrupts
-from evofuzz._studies.jobs import Job, Row, perform
+from evofuzz._studies.jobs import Job, Row
+from evofuzz._studies.journal import Journal
 from evofuzz._studies.summary import Case, cases
+from evofuzz._studies.workers import Workers
+
+
+class Venue(NamedTuple):
+    """Where a study runs, and where it is kept."""
+
+    folder: Path | None
+    force: bool = False
+    workers: int | None = None
+    scheduler: str | None = None
+
+
+def fingerprint(parts: Iterable[str]) -> str:
+    digest = sha256()
+    for part in parts:
+        digest.update(part.encode())
+    return digest.hexdigest()
 
 
 class Study:
-    def __init__(self, command: str, jobs: list[Job], folder: Path | None, force: bool) -> None:
-        self.jobs, self.folder = jobs, folder
-        self.rows: list[Row] = []
-        if folder:
-            files.claim(folder, files.RUNS, force)
-            record = {"format_version": 1, "command": command, "versions": files.versions()}
-            write_text(folder / files.STUDY, json.dumps(record, indent=2) + "\n")
+    """Use it in a `with` block. An interruption leaves the block quietly, with the rows so far."""
 
-    def run(self, on_row: Callable[[], None]) -> bool:
-        """Whether every job was run. An interruption keeps the rows so far."""
+    def __init__(self, command: str, fingerprint: str, venue: Venue) -> None:
+        self.folder = venue.folder
+        self.finished = False
+        self._planned = 0
+        with ExitStack() as held:
+            self._workers = Workers(venue.workers, venue.scheduler)
+            held.callback(self._workers.close)
+            self._journal = None
+            if venue.folder:
+                self._journal = Journal(venue.folder, command, fingerprint, venue.force)
+                held.callback(self._journal.close)
+            self._held = held.pop_all()
+        self._rows = {row.index: row for row in self._journal.earlier_rows} if self._journal else {}
+
+    def __enter__(self) -> Self:
+        self._interrupts = Interrupts().__enter__()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> bool:
+        self._interrupts.hold()
         try:
-            with Interrupts() as interrupts:
-                for job in self.jobs:
-                    row = perform(job)
-                    with interrupts.deferred():
-                        self._keep(row)
-                    on_row()
-        except KeyboardInterrupt:
-            return False
-        return True
+            with self._held:
+                self.finished = kind is None
+                if self.finished and self._journal:
+                    self._journal.finish()
+        finally:
+            self._interrupts.__exit__()
+        return kind is KeyboardInterrupt
 
-    def _keep(self, row: Row) -> None:
-        self.rows.append(row)
-        if self.folder:
-            with (self.folder / files.RUNS).open("a", encoding="utf-8") as file:
-                file.write(row.model_dump_json() + "\n")
+    def run(self, jobs: Sequence[Job], on_row: Callable[[], None]) -> list[Row]:
+        """The rows of these jobs, in order. It may be called again, with further jobs."""
+        numbered = dict(enumerate(jobs, self._planned))
+        self._planned += len(jobs)
+        due = {index: job for index, job in numbered.items() if index not in self._rows}
+        for index, row in self._workers.rows(due):
+            with self._interrupts.deferred():
+                self._rows[index] = row.model_copy(update={"index": index})
+                if self._journal:
+                    self._journal.add(self._rows[index])
+            on_row()
+        return [self._rows[index] for index in numbered]
+
+    @property
+    def rows(self) -> list[Row]:
+        return [self._rows[index] for index in sorted(self._rows)]
 
     def cases(self) -> list[Case]:
         return cases(self.rows)

@@ -57,6 +57,7 @@ class Case:
         return {
             "controller": self.controller,
             "plant": self.plant,
+            "settings": self.rows[0].settings,
             "stop_reasons": Counter(row.outcome.stop_reason for row in self.rows),
             "metrics": {name: s._asdict() if s else None for name, s in spreads.items()},
             "runs": [row.outcome.model_dump(mode="json", include=kept) for row in self.rows],

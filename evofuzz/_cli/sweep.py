@@ -1,0 +1,33 @@
+"""`evofuzz sweep`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from evofuzz._cli import options
+
+
+def sweep(
+    configs: options.Configs,
+    grid: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B,C", help="A key and its values. Repeat it for a grid."),
+    ] = None,
+    assignments: options.Assignments = None,
+    runs: options.Runs = 10,
+    seed: options.FirstSeed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run every combination of some keys' values, over seeds."""
+    from evofuzz._cli.studies import conduct
+    from evofuzz._config.experiment import parse_assignments
+    from evofuzz._studies.grid import parse_grid, sweep_jobs
+    from evofuzz._studies.study import Venue
+
+    overrides, seeds = parse_assignments(assignments or []), range(seed, seed + runs)
+    jobs = sweep_jobs(configs, overrides, parse_grid(grid or []), seeds)
+    conduct("sweep", jobs, Venue(out, force, workers, scheduler), as_json)

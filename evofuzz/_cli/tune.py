@@ -1,0 +1,104 @@
+"""`evofuzz tune`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from evofuzz._cli import options
+from evofuzz._errors import ConfigError, EvofuzzError
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from evofuzz._studies.search import Goal
+    from evofuzz._studies.tuning import Winner
+
+
+def tune(
+    configs: options.Configs,
+    search: Annotated[
+        list[str],
+        Option(
+            metavar="KEY=LOW:HIGH", help="A key and its bounds; add :log for ratios. Repeatable."
+        ),
+    ],
+    metric: Annotated[str, Option(metavar="NAME", help="The metric to lower.")] = "iae",
+    limit: Annotated[
+        list[str] | None,
+        Option(metavar="METRIC=MOST", help="As in overshoot_percent=5. Repeatable."),
+    ] = None,
+    trials: Annotated[int, Option(min=1, max=10_000, metavar="N", help="Configs to try.")] = 64,
+    assignments: options.Assignments = None,
+    runs: options.Runs = 3,
+    seed: options.FirstSeed = 0,
+    move_hardware: Annotated[
+        bool, Option("--move-hardware", help="Allow trials on hardware or a simulator.")
+    ] = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Search for a controller's best settings on one or more plants.
+
+    The winner is checked on fresh seeds, and written as a ready config.
+    """
+    from evofuzz._cli.studies import watched
+    from evofuzz._config.experiment import parse_assignments
+    from evofuzz._running.folder import unused
+    from evofuzz._studies.search import Goal, Range
+    from evofuzz._studies.study import Study, Venue
+    from evofuzz._studies.tuning import Tuning
+
+    goal, ranges = Goal.parse(metric, limit or []), [Range.parse(text) for text in search]
+    overrides = parse_assignments(assignments or [])
+    tuning = Tuning(configs, overrides, ranges, goal, trials, range(seed, seed + runs))
+    if (outside := [job.plant for job in tuning.start if job.exclusive]) and not move_hardware:
+        raise ConfigError(
+            f"{outside[0]}: is hardware or a simulator, and tuning tries settings that may be "
+            "unstable. Tune on a model, or add --move-hardware."
+        )
+    folder = out or unused("tune")
+    study = Study("tune", tuning.fingerprint, Venue(folder, force, workers, scheduler))
+    with watched(study, tuning.runs) as advance:
+        winner = tuning.search(study, advance)
+    study.save_summary()
+    if not study.finished:
+        raise Exit(options.INTERRUPTED)
+    if winner is None:
+        raise EvofuzzError(
+            f"no trial gave a value of {metric} within the limits, with no run failing. Change "
+            f"the bounds or the limits, or raise --trials. {folder} holds every trial."
+        )
+    _announce(winner, goal, folder, as_json)
+
+
+def _announce(winner: "Winner", goal: "Goal", folder: "Path", as_json: bool) -> None:
+    from evofuzz._cli.terminal import print_json, print_table, tell
+    from evofuzz._display.tables import study_table
+    from evofuzz._files import write_text
+    from evofuzz._running.folder import TUNED, as_toml
+
+    write_text(folder / TUNED, as_toml({"controller": winner.controller}))
+    cases = [case for pair in zip(winner.start, winner.check, strict=True) for case in pair]
+    holds = goal.is_met(winner.check)
+    if as_json:
+        print_json(
+            {
+                "format_version": 1,
+                "values": winner.values,
+                "config": folder / TUNED,
+                "holds_on_fresh_seeds": holds,
+                "cases": [case.dump() for case in cases],
+            }
+        )
+    else:
+        print(*(f"{key} = {value:.4g}" for key, value in winner.values.items()), sep="\n")
+        print("\nOn seeds that the search did not use:")
+        print_table(study_table(cases))
+    if not holds:
+        tell("warning: on fresh seeds the winner fails or passes a limit. Raise --runs.")
+    elif goal.loss(winner.start) < goal.loss(winner.check):
+        tell("warning: the config that you gave does better. Widen the bounds, or raise --trials.")
+    tell(f"Saved {folder / TUNED}")
