@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import threading
 import time
@@ -112,8 +113,6 @@ def test_a_run_that_kills_its_process_is_a_row_and_harms_no_other(site, tmp_path
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results(cli, tmp_path):
-    import os
-
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

@@ -35,9 +35,9 @@ def measurements_finite(subject: Subject) -> None:
         if signals.keys() != readings[0][1].keys():
             raise Broken("the names in signals() change. Give every name from the first step on.")
     if isinstance(plant, SimulatedPlant):
-        with subject.plant_to_open() as model:
-            advance: Any = model.advance
-            if advance(model.info.safe_command) is not None:
+        model: Any = subject.plant_to_open()
+        with model:
+            if model.advance(model.info.safe_command) is not None:
                 raise Broken("advance() returns a value, which is lost. Assign the state to self.")
 
 
