@@ -13,6 +13,8 @@ from rich.text import Text
 
 from evofuzz._display.tables import Table
 
+_MOST_COLUMNS_OF_PROSE = 5
+
 
 def tell(message: str) -> None:
     with suppress(OSError):  # after a hang-up there is no terminal, and still files to write
@@ -30,14 +32,28 @@ def print_table(table: Table) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 250
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in table.headings:
-        drawn.add_column(Text(heading), overflow="fold")
-    for row in table.rows:
-        drawn.add_row(*map(Text, row))
-    console.print(drawn)
+    for number, columns in enumerate(_parts_that_fit(table, console.width)):
+        drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for column in columns:
+            drawn.add_column(Text(table.headings[column]), overflow="fold")
+        for row in table.rows:
+            drawn.add_row(*(Text(row[column]) for column in columns))
+        console.print(*[""] * bool(number), drawn)
     if table.notes:
         print("", *table.notes, sep="\n")
+
+
+def _parts_that_fit(table: Table, width: int) -> list[list[int]]:
+    """A wide table of figures is printed in parts, each with the two columns that name a row."""
+    sizes = [max(map(len, cells)) + 3 for cells in zip(table.headings, *table.rows, strict=True)]
+    if len(sizes) <= _MOST_COLUMNS_OF_PROSE:
+        return [list(range(len(sizes)))]
+    parts = [[0, 1, 2]]
+    for column in range(3, len(sizes)):
+        if sum(sizes[index] for index in (*parts[-1], column)) - 3 > width:
+            parts.append([0, 1])
+        parts[-1].append(column)
+    return parts
 
 
 @contextmanager
