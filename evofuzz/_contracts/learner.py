@@ -4,9 +4,15 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from evofuzz._contracts.component import Component
 from evofuzz._contracts.rule import Rule
 from evofuzz._errors import SignalError
+
+Floats = NDArray[np.float64]
+_LARGEST = 1e100
 
 
 class Learner(Component):
@@ -33,6 +39,19 @@ class Learner(Component):
         self.learn(x, target)
         return prediction
 
+    def predict_many(self, x: ArrayLike) -> Floats:
+        """The output at each row of `x`."""
+        rows, _ = self.checked_batch(x)
+        return np.array([self.predict(row) for row in rows.tolist()], float)
+
+    def learn_many(self, x: ArrayLike, targets: ArrayLike) -> Floats:
+        """Learn each row of `x` in order, and return the prediction made just before each.
+
+        A bad row raises `SignalError` before any is learned.
+        """
+        rows, targets = self.checked_batch(x, targets)
+        return np.array(list(map(self.predict_then_learn, rows.tolist(), targets.tolist())), float)
+
     def rules(self) -> list[Rule]:
         """What it has learned so far."""
         return []
@@ -52,3 +71,32 @@ class Learner(Component):
             f"'{self.type}' takes {len(self.inputs)} finite inputs and a finite target, all "
             f"below 1e100 in size; got {x!r} and {target!r}"
         )
+
+    def checked_batch(self, x: ArrayLike, *targets: ArrayLike) -> tuple[Floats, Floats]:
+        """A batch's rows and its targets (zeros if none are given), as new C-ordered arrays."""
+        width = len(self.inputs)
+        expected = f"'{self.type}' takes rows of {width} numbers, and a target for each to learn it"
+        try:
+            rows = _numbers(x)
+            outputs = _numbers(*targets) if targets else np.zeros(rows.shape[:1])
+        except (TypeError, ValueError, OverflowError) as error:
+            raise SignalError(f"{expected}: {error}") from None
+        if rows.shape == (0,):
+            rows = rows.reshape(0, width)
+        if rows.shape[1:] != (width,):
+            raise SignalError(f"{expected}; got inputs of shape {rows.shape}")
+        if outputs.shape != (len(rows),):
+            raise SignalError(f"{expected}; got {len(rows)} rows, targets of shape {outputs.shape}")
+        usable = (np.abs(rows) < _LARGEST).all(axis=1) & (np.abs(outputs) < _LARGEST)
+        if not usable.all():
+            row = int(usable.argmin())
+            reason = self.bad_sample(rows[row].tolist(), outputs.item(row))
+            raise SignalError(f"row {row}: {reason}")
+        return rows, outputs
+
+
+def _numbers(values: ArrayLike) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufO":  # numpy would parse text, and drop imaginary parts
+        raise TypeError(f"got values of type {array.dtype}")
+    return np.array(array, np.float64, order="C")

@@ -15,7 +15,7 @@ notice changes to any other.
 
 from collections.abc import Callable
 from functools import cache
-from math import ceil, inf, nan, sqrt
+from math import ceil, inf, isnan, nan, sqrt
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -278,6 +278,22 @@ def step(table: Array, buffer: Array, action: int) -> float:
             for rule in range(1, int(table[0, RULES]) + 1):
                 _fit_consequent(table, buffer, n, rule)
     return weighted / total if count else 0.0
+
+
+@_compiled
+def step_many(
+    table: Array, buffer: Array, action: int, x: Array, targets: Array, predictions: Array
+) -> int:
+    """`step` on each row, up to the first that gives NaN. Gives the number of rows before it."""
+    n = x.shape[1]
+    for row in range(len(x)):
+        buffer[TARGET] = targets[row]
+        for i in range(n):
+            buffer[X + i] = x[row, i]
+        predictions[row] = step(table, buffer, action)
+        if isnan(predictions[row]):
+            return row
+    return len(x)
 
 
 @cache

@@ -4,8 +4,11 @@ import struct
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from evofuzz import Config, ConfigError, Learner, Rule, SignalError, State, setting
+
+Array = NDArray[np.float64]
 
 _FIRST_CAPACITY = 8
 
@@ -76,6 +79,25 @@ class Almmo(Learner):
             raise self.bad_sample(x, target) from None
         prediction = self._step(self.table, self._buffer, self._learn)
         return prediction if prediction == prediction else self._recover(x, target)
+
+    def predict_many(self, x: ArrayLike) -> Array:
+        return self._step_many(self._predict, *self.checked_batch(x))
+
+    def learn_many(self, x: ArrayLike, targets: ArrayLike) -> Array:
+        return self._step_many(self._learn, *self.checked_batch(x, targets))
+
+    def _step_many(self, action: int, x: Array, targets: Array) -> Array:
+        from evofuzz_almmo import _kernel as kernel
+
+        predictions = np.empty(len(x))
+        done = 0
+        while done < len(x):
+            rest = x[done:], targets[done:], predictions[done:]
+            done += kernel.step_many(self.table, self._buffer, action, *rest)
+            if done < len(x):
+                predictions[done] = self._recover(x[done].tolist(), targets.item(done))
+                done += 1
+        return predictions
 
     def _recover(self, x: Sequence[float], target: float) -> float:
         """Deal with a NaN from the kernel."""

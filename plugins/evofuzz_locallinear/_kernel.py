@@ -16,7 +16,7 @@ one file because numba's cache does not notice changes to any other.
 
 from collections.abc import Callable
 from functools import cache
-from math import inf, nan, sqrt
+from math import inf, isnan, nan, sqrt
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -362,6 +362,22 @@ def step(table: Array, buffer: Array, n: int, action: int) -> float:
         for rule in range(1, int(table[0, RULES]) + 1):
             _solve(table, buffer, n, rule)
     return prediction
+
+
+@_compiled
+def step_many(
+    table: Array, buffer: Array, action: int, x: Array, targets: Array, predictions: Array
+) -> int:
+    """`step` on each row, up to the first that gives NaN. Gives the number of rows before it."""
+    n = x.shape[1]
+    for row in range(len(x)):
+        buffer[TARGET] = targets[row]
+        for i in range(n):
+            buffer[X + i] = x[row, i]
+        predictions[row] = step(table, buffer, n, action)
+        if isnan(predictions[row]):
+            return row
+    return len(x)
 
 
 @cache

@@ -4,8 +4,11 @@ import struct
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from evofuzz import Config, ConfigError, Learner, Rule, State, setting
+
+Array = NDArray[np.float64]
 
 
 class LocalLinearConfig(Config):
@@ -87,6 +90,21 @@ class LocalLinear(Learner):
         if prediction != prediction:
             raise self.bad_sample(x, target)
         return prediction
+
+    def predict_many(self, x: ArrayLike) -> Array:
+        return self._step_many(self._predict, *self.checked_batch(x))
+
+    def learn_many(self, x: ArrayLike, targets: ArrayLike) -> Array:
+        return self._step_many(self._learn, *self.checked_batch(x, targets))
+
+    def _step_many(self, action: int, x: Array, targets: Array) -> Array:
+        from evofuzz_locallinear import _kernel as kernel
+
+        predictions = np.empty(len(x))
+        done = kernel.step_many(self.table, self._buffer, action, x, targets, predictions)
+        if done < len(x):
+            raise self.bad_sample(x[done].tolist(), targets.item(done))
+        return predictions
 
     def rules(self) -> list[Rule]:
         from evofuzz_locallinear import _kernel as kernel
