@@ -49,12 +49,13 @@ def new_buffer(n: int, omega: float, overlap: float, min_utility: float) -> Arra
 
 
 def _compiled(function: _Function) -> _Function:
-    return cast(_Function, njit(cache=True, error_model="numpy")(function))
+    # Nothing here allocates, so it does without numba's counting of references to arrays.
+    return cast(_Function, njit(cache=True, error_model="numpy", _nrt=False)(function))
 
 
 def _helper(function: _Function) -> _Function:
     # Only `step` calls these. Leaving out their Python wrappers shortens the first compilation.
-    compile_ = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    compile_ = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
     return cast(_Function, compile_(function))
 
 

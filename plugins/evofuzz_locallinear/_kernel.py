@@ -64,12 +64,19 @@ def new_buffer(n: int, max_rules: int, radius: float, memory: float) -> Array:
 
 
 def _compiled(function: _Function) -> _Function:
-    return cast(_Function, njit(cache=True, error_model="numpy")(function))
+    # Nothing here allocates, so it does without numba's counting of references to arrays.
+    return cast(_Function, njit(cache=True, error_model="numpy", _nrt=False)(function))
 
 
 def _helper(function: _Function) -> _Function:
     # Only `step` calls these. Leaving out their Python wrappers shortens the first compilation.
-    compile_ = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    compile_ = njit(
+        error_model="numpy",
+        _nrt=False,
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+    )
     return cast(_Function, compile_(function))
 
 

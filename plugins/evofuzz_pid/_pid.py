@@ -2,7 +2,7 @@
 
 from math import isfinite
 
-from evofuzz import ConfigError, Controller, Gains, Rule, SignalError, setting
+from evofuzz import ConfigError, Controller, Gains, PlantInfo, Rule, SignalError, setting
 
 
 class PidConfig(Gains):
@@ -38,6 +38,12 @@ class Pid(Controller):
     type = "pid"
     Config = PidConfig
     config: PidConfig
+
+    def __init__(self, config: PidConfig, plant: PlantInfo) -> None:
+        super().__init__(config, plant)
+        # Python 3.11 reads attributes slowly from the dict that `vars` made while finding the
+        # state, and quickly from a new one.
+        self.__dict__ = dict(vars(self).items())
 
     def setup(self) -> None:
         config = self.config
