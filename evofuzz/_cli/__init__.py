@@ -8,7 +8,7 @@ from collections.abc import Callable
 import typer
 
 from evofuzz import __version__
-from evofuzz._cli import bench, check, compare, new, plugins, run, schema, sweep, tune
+from evofuzz._cli import bench, check, compare, new, plugins, report, run, schema, sweep, tune
 from evofuzz._cli.extensions import add_plugin_commands
 from evofuzz._cli.options import BAD_USAGE, FAILED, INTERRUPTED
 from evofuzz._errors import ConfigError, EvofuzzError
@@ -19,6 +19,7 @@ _COMMANDS: list[Callable[..., None]] = [
     sweep.sweep,
     tune.tune,
     bench.bench,
+    report.report,
     check.check,
     plugins.plugins,
     schema.schema,
