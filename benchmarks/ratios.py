@@ -28,6 +28,7 @@ def row(work, ours, peer, theirs, speedup):
     """`speedup` is the target for their time over ours."""
     if speedup >= 1:
         ratio, target = f"{theirs / ours:.1f}× faster", f"{speedup:g}× faster"
+        target = "no slower" if speedup == 1 else target
     else:
         ratio, target = f"{ours / theirs:.1f}× its time", f"at most {1 / speedup:g}×"
     verdict = "met" if theirs / ours >= speedup else "MISSED"
@@ -77,7 +78,7 @@ def learners(rounds, folder):
         for label, job in (("sample", ours.samples), ("sample, in a batch", ours.batch))
     }
     with separate("evolvingfuzzysystems", folder) as timed_there:
-        best = best_times(rounds, **sides, exTS=partial(timed_there, "exTS", data))
+        best = best_times(rounds * 3, **sides, exTS=partial(timed_there, "exTS", data))
         best["ePL-KRLS-DISCO"] = timed_there("ePL-KRLS-DISCO", data)  # one pass takes seconds
     for work in sides:
         for peer, speedup in targets.items():
