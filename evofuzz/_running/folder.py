@@ -22,7 +22,7 @@ TRACE, CONFIG, RULES, RESULT, PLOT = (
 )
 STUDY, RUNS, TABLE = "study.json", "runs.jsonl", "table.csv"
 PLANTS, TUNED = "plants", "tuned.toml"
-_RESULT_FILES = (TRACE, CONFIG, RULES, RESULT, PLOT, STUDY, RUNS, TABLE, TUNED)
+_RESULT_FILES = (TRACE, CONFIG, RULES, RESULT, PLOT, STUDY, RUNS, TABLE, TUNED, "report.html")
 
 
 def claim(folder: Path, first_file: str, force: bool) -> None:
