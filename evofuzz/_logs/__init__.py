@@ -1,0 +1,1 @@
+"""Reading the CSV and TSV logs that people have."""

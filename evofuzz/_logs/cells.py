@@ -1,0 +1,125 @@
+"""Turning a column's cells into numbers, whichever decimal mark they use."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from evofuzz._logs.log import Floats
+
+_VALUE = re.compile(
+    r"[-+−]?[.,]?\d[\d.,'’\u00a0\u202f]*( \d{3}([.,]\d+)?)*([eE][-+−]?\d+)?\s?(%|°[CF]?)?"
+    r"|(\S{6,11}[ T]+)?\d+:\d\d[\d:.,]*\s?([AP]M|Z|UTC|[-+][\d:]+)?|\d+[-/]\w+[-/]\d+",
+    re.IGNORECASE,
+)
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf"}
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'’ \u00a0\u202f]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'’ \u00a0\u202f]\d{3})+(,\d*)?"),
+}
+_HAS_DECIMALS = {
+    ".": re.compile(r"[-+]?[\d,'’ \u00a0\u202f]*\.\d+([eE][-+]?\d+)?"),
+    ",": re.compile(r"[-+]?[\d.'’ \u00a0\u202f]*,\d+([eE][-+]?\d+)?"),
+}
+_OTHER = {".": ",", ",": "."}
+_SUFFIX = re.compile(r"%|°[CF]?")
+
+
+class LogError(Exception):
+    """A fault in a log. `read_log` adds the file's name."""
+
+
+@dataclass
+class Column:
+    name: str
+    unit: str
+    cells: list[str]
+    lines: list[int]
+
+    def quote(self, row: int) -> str:
+        return f"line {self.lines[row]}: {self.cells[row].strip()[:40]!r} in '{self.name}'"
+
+
+def option(name: str) -> str:
+    """An option as both the command line and Python spell it."""
+    return f"--{name.replace('_', '-')} ({name}= in Python)"
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number, a clock time or a date."""
+    return len(cell) < 100 and bool(_VALUE.fullmatch(cell.strip()))
+
+
+def is_word(cell: str) -> bool:
+    return cell.lower() not in _MISSING and not is_value(cell)
+
+
+def decimal_mark(column: Column, others: list[list[str]], separator: str) -> str:
+    """The mark that the column's own cells prove, or else the one that the other cells do."""
+    text = "".join(column.cells)
+    present = [mark for mark in ".," if mark in text]
+    if not present or (present == ["."] and separator == "," and "," not in "".join(others[0])):
+        return "."
+    for group in ([column.cells], others):
+        proven = [mark for mark in present if any(_proves(cells, mark) for cells in group)]
+        if len(proven) == 2:
+            return max(proven, key=text.count)
+        if proven:
+            return proven[0]
+    mark = present[0]
+    if any(_proves(cells, _OTHER[mark]) for cells in others):
+        return _OTHER[mark]
+    if mark == "." and separator != ";":  # Nothing here hints at a decimal-comma locale.
+        return "."
+    for row, cell in enumerate(column.cells):
+        if mark in cell and _GROUPED[_OTHER[mark]].fullmatch(_bare(cell)):
+            raise LogError(
+                f"{column.quote(row)} is ambiguous: '{mark}' may mark decimals or thousands, and "
+                f"no other cell settles it. Give the decimal mark, '.' or ',', with "
+                f"{option('decimal')}."
+            )
+    return "."
+
+
+def _proves(cells: list[str], mark: str) -> bool:
+    """Whether some cell has this mark where it cannot be grouping thousands."""
+    marked = (_bare(cell) for cell in cells if mark in cell and len(cell) < 100)
+    decimals, grouped = _HAS_DECIMALS[mark], _GROUPED[_OTHER[mark]]
+    return any(decimals.fullmatch(cell) and not grouped.fullmatch(cell) for cell in marked)
+
+
+def numbers(column: Column, decimal: str) -> Floats:
+    """The column's values, with NaN for each cell that is not a finite number."""
+    text = "".join(column.cells)
+    plain = "_" not in text and _OTHER[decimal] not in text
+    values = []
+    for cell in column.cells:
+        try:
+            values.append(float(cell.replace(",", ".")) if plain else _number(cell, decimal))
+        except ValueError:
+            values.append(_number(cell, decimal))
+    array = np.array(values)
+    return np.where(np.isfinite(array), array, np.nan)
+
+
+def unit_in_cells(column: Column) -> str:
+    """The unit of cells such as '45%'."""
+    match = _SUFFIX.search(column.cells[0])
+    return match[0] if match else ""
+
+
+def _bare(cell: str) -> str:
+    return cell.strip().replace("−", "-").removesuffix("°C").removesuffix("°F").rstrip("%° \u00a0")
+
+
+def _number(cell: str, decimal: str) -> float:
+    cell = _bare(cell)
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^-\d{decimal}]", "", cell)
+    if "_" in cell or _OTHER[decimal] in cell:
+        return math.nan
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
