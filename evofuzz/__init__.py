@@ -43,9 +43,14 @@ if TYPE_CHECKING:
     from evofuzz._errors import PlantFault as PlantFault
     from evofuzz._errors import SignalError as SignalError
     from evofuzz._errors import require as require
+    from evofuzz._logs.log import Log as Log
+    from evofuzz._logs.reading import read_log as read_log
+    from evofuzz._logs.source import LogSource as LogSource
     from evofuzz._running.metrics import Metrics as Metrics
     from evofuzz._running.result import Result as Result
     from evofuzz._running.run import run as run
+    from evofuzz._saving.restoring import load as load
+    from evofuzz._saving.restoring import save as save
 
 __version__ = "0.1.0"
 
@@ -73,9 +78,13 @@ _NAMES_BY_MODULE = {
         "SignalError",
         "require",
     ],
+    "_logs.log": ["Log"],
+    "_logs.reading": ["read_log"],
+    "_logs.source": ["LogSource"],
     "_running.metrics": ["Metrics"],
     "_running.result": ["Result"],
     "_running.run": ["run"],
+    "_saving.restoring": ["load", "save"],
 }
 _MODULE_BY_NAME = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 

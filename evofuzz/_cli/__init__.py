@@ -8,7 +8,20 @@ from collections.abc import Callable
 import typer
 
 from evofuzz import __version__
-from evofuzz._cli import bench, check, compare, new, plugins, report, run, schema, sweep, tune
+from evofuzz._cli import (
+    bench,
+    check,
+    compare,
+    fit,
+    new,
+    plugins,
+    report,
+    rules,
+    run,
+    schema,
+    sweep,
+    tune,
+)
 from evofuzz._cli.extensions import add_plugin_commands
 from evofuzz._cli.options import BAD_USAGE, FAILED, INTERRUPTED
 from evofuzz._errors import ConfigError, EvofuzzError
@@ -20,6 +33,8 @@ _COMMANDS: list[Callable[..., None]] = [
     tune.tune,
     bench.bench,
     report.report,
+    rules.rules,
+    fit.fit,
     check.check,
     plugins.plugins,
     schema.schema,

@@ -1,5 +1,6 @@
 """`evofuzz run`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -19,6 +20,15 @@ def run(
     explain: Annotated[
         int | None, Option(min=0, metavar="STEP", help="Show which rules fired at this step.")
     ] = None,
+    load_state: Annotated[
+        Path | None, Option(metavar="FILE", help="Start from this saved controller.")
+    ] = None,
+    save_state: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the controller here, as it runs and after.")
+    ] = None,
+    checkpoint_every: Annotated[
+        float, Option(metavar="SECONDS", help="The wall-clock time between those saves.")
+    ] = 60.0,
     as_json: AsJson = False,
 ) -> None:
     """Run a controller on a plant."""
@@ -27,10 +37,13 @@ def run(
     from evofuzz._config.experiment import Layers, parse_assignments
     from evofuzz._running.folder import unused
     from evofuzz._running.run import Run
+    from evofuzz._saving.restoring import Stored
 
-    prepared = Run(
-        Layers.stack(configs).override(parse_assignments(assignments or [])), seed, explain
-    )
+    stored = Stored(load_state) if load_state else None
+    layers = stored.beneath(configs) if stored else Layers.stack(configs)
+    prepared = Run(layers.override(parse_assignments(assignments or [])), seed, explain, stored)
+    if save_state:
+        prepared.keep_saving(save_state, checkpoint_every, force)
     if out is None and (prepared.loop.pacer or prepared.loop.plant.info.external):
         out = unused("run")  # a seed cannot repeat such a run, so its trace is always kept
     with status_line(prepared.loop):

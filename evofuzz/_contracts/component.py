@@ -30,6 +30,9 @@ class Component(ABC):
         constants = set(vars(self))
         self.reset()
         self._state_names = [name for name in vars(self) if name not in constants]
+        # Python 3.11 reads attributes slowly from the dict that `vars` made while finding the
+        # state, and quickly from a new one.
+        self.__dict__ = dict(vars(self).items())
 
     def setup(self) -> None:  # noqa: B027
         """Derive constants from the config, and import any heavy library."""

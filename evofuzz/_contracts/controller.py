@@ -52,6 +52,12 @@ class Controller(Component):
     def compute(self, setpoint: float, measurement: float, dt: float) -> float:
         """The control law. Its inputs are finite, and `step` limits what it returns."""
 
+    def restart(self) -> None:
+        """Begin a new run: keep what has been learned, and forget integrals and last errors.
+
+        The default forgets nothing. A controller that learns nothing can simply `reset`.
+        """
+
     def signals(self) -> dict[str, float]:
         """Extra trace columns for the last step, with the same names each time."""
         return {}

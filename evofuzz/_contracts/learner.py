@@ -24,9 +24,6 @@ class Learner(Component):
         self.inputs = tuple(inputs)
         self.output = output
         super().__init__(config)
-        # Python 3.11 reads attributes slowly from the dict that `vars` made while finding the
-        # state, and quickly from a new one.
-        self.__dict__ = dict(vars(self).items())
 
     @abstractmethod
     def predict(self, x: Sequence[float]) -> float:

@@ -21,8 +21,20 @@ TRACE, CONFIG, RULES, RESULT, PLOT = (
     "plot.png",
 )
 STUDY, RUNS, TABLE = "study.json", "runs.jsonl", "table.csv"
-PLANTS, TUNED = "plants", "tuned.toml"
-_RESULT_FILES = (TRACE, CONFIG, RULES, RESULT, PLOT, STUDY, RUNS, TABLE, TUNED, "report.html")
+PLANTS, TUNED, LOADED = "plants", "tuned.toml", "loaded-state.json"
+_RESULT_FILES = (
+    TRACE,
+    CONFIG,
+    RULES,
+    RESULT,
+    PLOT,
+    STUDY,
+    RUNS,
+    TABLE,
+    TUNED,
+    LOADED,
+    "report.html",
+)
 
 
 def claim(folder: Path, first_file: str, force: bool) -> None:

@@ -2,6 +2,7 @@
 
 import struct
 import traceback
+from collections.abc import Callable
 from math import ceil, isfinite
 from typing import Literal
 
@@ -32,6 +33,9 @@ class Loop:
         self.latest_row = b""
         """For a status line, which reads it from another thread."""
         self.explanation: list[Rule] | None = None
+        self.after_writing: Callable[[], None] = lambda: None
+        """Called between steps, whenever the trace has been written."""
+        self.stopped_in_mid_step = False
         self._explain_at = explain_at
 
     def run(self, recorder: Recorder, interrupts: Interrupts) -> tuple[StopReason, str | None]:
@@ -42,6 +46,10 @@ class Loop:
             try:
                 self.plant.__enter__()
                 reason = self._drive(recorder, interrupts)
+            except BaseException as error:
+                frames = [frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__)]
+                self.stopped_in_mid_step = Controller.step.__code__ in frames
+                raise
             finally:
                 interrupts.hold()
         except KeyboardInterrupt:
@@ -117,9 +125,11 @@ class Loop:
             if step % rows_per_flush == 0:
                 with interrupts.deferred():
                     recorder.flush()
+                    self.after_writing()
             elif streaming:
                 with interrupts.deferred():
                     recorder.write()
+                    self.after_writing()
         return "duration"
 
 

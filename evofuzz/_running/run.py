@@ -8,15 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from evofuzz._config.experiment import Layers, Source
+from evofuzz._contracts.controller import Controller
 from evofuzz._contracts.rule import rule_listing
 from evofuzz._errors import ConfigError
 from evofuzz._files import write_text
+from evofuzz._logs.source import without_logs
 from evofuzz._running import folder
 from evofuzz._running.interrupts import Interrupts
 from evofuzz._running.loop import Loop
 from evofuzz._running.metrics import Scorer
 from evofuzz._running.recorder import Recorder
 from evofuzz._running.result import Result
+from evofuzz._saving.checkpoints import Checkpoints
+from evofuzz._saving.restoring import Stored
 
 _WARM_UP_STEPS = 30
 
@@ -28,11 +32,16 @@ def run(
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     explain: int | None = None,
+    load_state: str | os.PathLike[str] | None = None,
+    save_state: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 60.0,
 ) -> Result:
     """Run a controller on a plant. Each config is a name, a path, a dict or a config model.
 
     `overrides` sets dotted keys, as `--set` does. With `out`, the trace streams to that folder;
-    `force` replaces a result there. `explain` is a step whose fired rules to keep.
+    `force` replaces a result there. `explain` is a step whose fired rules to keep. `load_state`
+    names a saved controller to start from. `save_state` names a file to save it in, at the end and
+    every `checkpoint_every` seconds.
 
     A bad config raises `ConfigError`. A fault or Ctrl-C does not raise: the plant is made safe,
     and the result says why it ended and holds the trace so far.
@@ -41,8 +50,11 @@ def run(
     >>> result.stop_reason, result.metrics.overshoot < 0.01
     ('arrived', True)
     """
-    layers = Layers.stack(configs).override(overrides or {}, "overrides")
-    prepared = Run(layers, seed, explain)
+    stored = None if load_state is None else Stored(Path(load_state))
+    layers = stored.beneath(configs) if stored else Layers.stack(configs)
+    prepared = Run(layers.override(overrides or {}, "overrides"), seed, explain, stored)
+    if save_state is not None:
+        prepared.keep_saving(Path(save_state), checkpoint_every, force)
     try:
         return prepared.execute(None if out is None else Path(out), force)
     finally:
@@ -52,7 +64,13 @@ def run(
 class Run:
     """Parts that are built and warm, with the plant not yet open."""
 
-    def __init__(self, layers: Layers, seed: int | None, explain: int | None = None) -> None:
+    def __init__(
+        self,
+        layers: Layers,
+        seed: int | None,
+        explain: int | None = None,
+        stored: Stored | None = None,
+    ) -> None:
         seed = (layers.seed or 0) if seed is None else seed
         if not hasattr(seed, "__index__") or not 0 <= seed < 2**63:
             raise ConfigError(f"seed: expected a whole number from 0 to 2^63; got {seed!r}.")
@@ -61,10 +79,21 @@ class Run:
         self.name = f"{layers.label('controller')} on {layers.label('plant')}"
         with layers.building("plant"):
             plant = experiment.plant.build(self.seed)
-        with layers.building("controller"):
-            controller = experiment.controller.build(plant.info)
+        if stored:
+            controller = stored.for_new_run(experiment.controller, plant.info)
+        else:
+            with layers.building("controller"):
+                controller = experiment.controller.build(plant.info)
         self.loop = Loop(controller, plant, experiment.task, explain)
         self.interrupts = Interrupts()
+        self._stored = stored
+        self._checkpoints: Checkpoints | None = None
+
+    def keep_saving(self, path: Path, every: float, force: bool) -> None:
+        """Save the controller now and then, and at the end."""
+        self._checkpoints = Checkpoints(self.loop.controller, path, every, force)
+        self.loop.after_writing = self._checkpoints.take_if_due
+        self.interrupts.protected = Controller.step.__code__
 
     def execute(self, out: Path | None = None, force: bool = False, keep: bool = True) -> Result:
         """Run the loop. With `out`, or without `keep`, memory does not grow with its length."""
@@ -76,6 +105,8 @@ class Run:
                 resolved = folder.resolved_config(config, self.seed)
                 folder.claim(out, folder.TRACE, force)
                 write_text(out / folder.CONFIG, resolved)
+                if self._stored:  # without it, the config would not repeat the run
+                    self._stored.saved.write(out / folder.LOADED)
                 file = (out / folder.TRACE).open("w", encoding="utf-8", newline="")
                 stack.callback(_close_quietly, file)
             recorder = Recorder(Scorer(loop.task, loop.plant.info.dt), file, keep and not out)
@@ -85,6 +116,10 @@ class Run:
                 stack.callback(gc.unfreeze)
             stack.enter_context(self.interrupts)
             reason, error = loop.run(recorder, self.interrupts)
+            if self._checkpoints and recorder.envelope.steps:
+                self._checkpoints.finish(is_sound=not loop.stopped_in_mid_step)
+                if problem := self._checkpoints.problem:
+                    reason, error = "fault", f"{error}; {problem}" if error else problem
             result = Result(
                 name=self.name,
                 seed=self.seed,
@@ -109,7 +144,8 @@ class Run:
     def _warm_up(self) -> None:
         """Step a twin of the controller, so that whatever compiles on first use does so now."""
         setpoint = self.loop.task.setpoint[0][1]
-        twin = self.experiment.controller.build(self.loop.plant.info)
+        with without_logs():
+            twin = self.experiment.controller.build(self.loop.controller.plant)
         with suppress(Exception):  # made-up readings prove nothing; the run will report a failure
             for step in range(_WARM_UP_STEPS):
                 twin.step(setpoint, setpoint + 1 / (step + 1))
@@ -125,8 +161,8 @@ def _save(result: Result, out: Path) -> None:
     from evofuzz._display.plots import draw_run, save_figure
 
     if not result.steps:  # nothing happened, so the same command can be tried again
-        for name in (folder.TRACE, folder.CONFIG):
-            (out / name).unlink()
+        for name in (folder.TRACE, folder.CONFIG, folder.LOADED):
+            (out / name).unlink(missing_ok=True)
         with suppress(OSError):
             out.rmdir()
         return

@@ -2,9 +2,20 @@
 
 from math import inf
 
-from evofuzz import Config, Controller, ControllerSpec, LearnerSpec, Rule, SignalError, setting
+from evofuzz import (
+    Config,
+    ConfigError,
+    Controller,
+    ControllerSpec,
+    LearnerSpec,
+    Log,
+    LogSource,
+    Rule,
+    SignalError,
+    setting,
+)
 from evofuzz_evolving._episode import Episode
-from evofuzz_evolving._history import History
+from evofuzz_evolving._history import BLOCKS, History
 from evofuzz_evolving._law import Law
 from evofuzz_evolving._lessons import adopt
 from evofuzz_evolving._primer import equivalent_gains, primer_for, sign_of
@@ -14,6 +25,7 @@ from evofuzz_evolving._tuner import Tuner
 
 _NOISE_EVERY = 128  # steps
 _LEAST_MOVE = 8.0  # of the set-point, to be worth learning from, in standard deviations of noise
+_LONG_LOG, _PATIENCE = 20_000, 500  # steps
 _LOWEST_FLOOR = 0.25  # of the primer's gains
 
 
@@ -22,6 +34,10 @@ class EvolvingPidConfig(Config):
         None,
         "Any controller that is safe on the plant, however slow. It drives until the first rule "
         "is learned. Default: a PID with the plant's `safe_gains`.",
+    )
+    log: LogSource | None = setting(
+        None,
+        "A log to learn the first rules from, in open or closed loop. It can replace a primer.",
     )
     robustness: float = setting(
         0.5, "From 0, fastest, to 1, with the widest margins and the calmest command.", ge=0, le=1
@@ -49,7 +65,7 @@ class EvolvingPid(Controller):
     config: EvolvingPidConfig
 
     def setup(self) -> None:
-        self._primer_spec = primer_for(self.config.primer, self.plant)
+        self._primer_spec = primer_for(self.config.primer, self.plant, bool(self.config.log))
         self._direction = self.direction * sign_of(self._primer_spec)
         self._tuner = Tuner(self._direction, self.high - self.low, self.config.robustness)
 
@@ -61,10 +77,54 @@ class EvolvingPid(Controller):
         self._noise = 0.0
         self._backoffs = 0
         self._primer_gains = (0.0, 0.0, 0.0)
-        self._start_afresh()
-
-    def _start_afresh(self) -> None:
         self._primer = self._primer_spec.build(self.plant)
+        if self.config.log and (stretches := self.config.log.stretches(self.plant.dt)):
+            self._prime_from(stretches)
+        self.restart()
+
+    def _prime_from(self, stretches: list[Log]) -> None:
+        rules = self._rules
+        rules.floor = equivalent_gains(self._primer_spec, self.plant, stretches[0].measurement[0])
+        # Gains rise by steps, so a short log is gone through again.
+        passes = 1 if sum(len(log.time) for log in stretches) > _LONG_LOG else 4
+        for log in stretches * passes:
+            self._replay(log)
+        if not rules.centres:
+            raise ConfigError(
+                "log: shows no clear response to a step of the command. Check its columns and the "
+                "plant's direction; `evofuzz fit` shows what a log holds."
+            )
+        if not any(rules.floor):  # with no primer, something must still be there to fall back on
+            kp, ki = (min(tuning[gain] for tuning in rules.tunings) / 4 for gain in (0, 1))
+            rules.floor = (kp, ki, 0.0)
+        self._primer_gains = rules.floor
+
+    def _replay(self, log: Log) -> None:
+        """Learn as in a run, except that a large move of the command starts an episode."""
+        self.restart()
+        history, episode, law, dt = self._history, self._episode, self._law, self.plant.dt
+        commands, measurements = log.command.tolist(), log.measurement.tolist()
+        large = (max(commands) - min(commands)) / 4
+        self._rules.ask(min(measurements))
+        self._rules.ask(max(measurements))
+        history.at_rest, held = (self.plant.safe_command, measurements[0]), commands[0]
+        episode.begin(0)
+        for step, (command, measurement) in enumerate(zip(commands, measurements, strict=True)):
+            if abs(command - held) > large:
+                held = command
+                # Quick moves share an episode, which must be long to show the slowest lag.
+                wait = BLOCKS if episode.taught else _PATIENCE
+                if episode.start is None or step - episode.start > wait:
+                    episode.begin(step)
+            law.setpoint = law.sensed = measurement
+            history.add(command, measurement)
+            if episode.start is not None:
+                episode.elapsed += dt
+                if step >= episode.next_fit:
+                    self._learn(episode.start, command)
+
+    def restart(self) -> None:
+        self._primer.restart()
         self._history, self._episode, self._supervisor = History(), Episode(), Supervisor()
         self._law = Law(self._direction, self.low, self.high)
         self._learned_setpoint = 0.0
@@ -93,7 +153,9 @@ class EvolvingPid(Controller):
             self._measure_noise()
         if episode.start is not None:
             episode.elapsed += dt
-            if step >= episode.next_fit:
+            if self.frozen or not self.config.learning:
+                episode.start = None
+            elif step >= episode.next_fit:
                 self._learn(episode.start, command)
         return command
 
@@ -126,9 +188,6 @@ class EvolvingPid(Controller):
     def _learn(self, start: int, command: float) -> None:
         episode, history, rules, law = self._episode, self._history, self._rules, self._law
         self._learned_setpoint = law.setpoint
-        if self.frozen or not self.config.learning:
-            episode.start = None
-            return
         self._measure_noise()
         length = history.steps - start
         window = history.since(start - length // 4, episode.elapsed / length)

@@ -3,9 +3,11 @@
 from evofuzz import ConfigError, ControllerSpec, Gains, PlantInfo
 
 
-def primer_for(named: ControllerSpec | None, plant: PlantInfo) -> ControllerSpec:
+def primer_for(named: ControllerSpec | None, plant: PlantInfo, has_log: bool) -> ControllerSpec:
     if named:
         return named
+    if plant.safe_gains is None and has_log:
+        return ControllerSpec.parse({"type": "pid"})  # it never drives: the log gives the rules
     if plant.safe_gains is None:
         raise ConfigError(
             "primer: none is given, and the plant states no safe_gains. Add a slow PID that is "

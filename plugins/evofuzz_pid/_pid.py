@@ -2,7 +2,7 @@
 
 from math import isfinite
 
-from evofuzz import ConfigError, Controller, Gains, PlantInfo, Rule, SignalError, setting
+from evofuzz import ConfigError, Controller, Gains, Rule, SignalError, setting
 
 
 class PidConfig(Gains):
@@ -39,12 +39,6 @@ class Pid(Controller):
     Config = PidConfig
     config: PidConfig
 
-    def __init__(self, config: PidConfig, plant: PlantInfo) -> None:
-        super().__init__(config, plant)
-        # Python 3.11 reads attributes slowly from the dict that `vars` made while finding the
-        # state, and quickly from a new one.
-        self.__dict__ = dict(vars(self).items())
-
     def setup(self) -> None:
         config = self.config
         start = config.initial_command
@@ -68,6 +62,9 @@ class Pid(Controller):
         self.derivative = 0.0
         self._last_error_d: float | None = None
         self._start_command = self.config.initial_command
+
+    def restart(self) -> None:
+        self.reset()
 
     def start_from(self, command: float) -> None:
         """Take over without a bump: the next step gives `command`, held to the limits.

@@ -3,7 +3,19 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from evofuzz import Config, Controller, ControllerSpec, Gains, Learner, LearnerSpec, Rule, setting
+from evofuzz import (
+    Config,
+    ConfigError,
+    Controller,
+    ControllerSpec,
+    Gains,
+    Learner,
+    LearnerSpec,
+    Log,
+    LogSource,
+    Rule,
+    setting,
+)
 
 _PAPER_GAINS = {"kp": 0.25, "ki": 0.0, "kd": 0.1}
 
@@ -20,6 +32,9 @@ class SofPidConfig(Config):
         None,
         "Any controller. Default: a PID with the plant's `safe_gains`, or else with the paper's "
         "gains (0.25, 0, 0.1).",
+    )
+    log: LogSource | None = setting(
+        None, "A log with set-points, which primes the models in place of the first N steps."
     )
     control_model: LearnerSpec = setting(
         {"type": "almmo"}, "Any learner. It gives the command from the error's terms."
@@ -53,6 +68,8 @@ class SofPid(Controller):
     type = "sof-pid"
     Config = SofPidConfig
     config: SofPidConfig
+    previous: tuple[float, float] | None
+    """The last error and measurement."""
 
     def setup(self) -> None:
         gains: Gains | None = self.plant.safe_gains
@@ -66,8 +83,34 @@ class SofPid(Controller):
         self.control_model = self.config.control_model.build(_CONTROL_INPUTS[self._terms], "u")
         self.reference_model = self.config.reference_model.build(_REFERENCE_INPUTS, "û")
         self.priming_left = self.config.priming_steps
+        for stretch in self.config.log.stretches(self.plant.dt) if self.config.log else []:
+            self._prime_from(stretch)
+        self.restart()
+
+    def _prime_from(self, log: Log) -> None:
+        if log.setpoint is None:
+            raise ConfigError(
+                "log.setpoint: 'sof-pid' learns from the errors that a controller saw, so name the "
+                "log's set-point column. 'evolving-pid' can learn from a log without one."
+            )
+        self.restart()
+        columns = (log.setpoint.tolist(), log.measurement.tolist(), log.command.tolist())
+        for setpoint, measurement, command in zip(*columns, strict=True):
+            terms = self._error_terms(setpoint, measurement, self.plant.dt)
+            self._watch(terms[self._terms], command)
+            self.integral, self.previous, self.command = terms[1], (terms[0], measurement), command
+        self.priming_left = 0
+
+    def _watch(self, x: Sequence[float], command: float) -> None:
+        """Learn from a step that another controller took."""
+        self.control_model.learn(x, command)
+        if self.previous is not None:
+            self.reference_model.learn(self.previous, self.command)
+
+    def restart(self) -> None:
+        self.primer.restart()
         self.integral = 0.0
-        self.previous: tuple[float, float] | None = None  # the last error and measurement
+        self.previous = None
         self.command = 0.0
 
     def compute(self, setpoint: float, measurement: float, dt: float) -> float:
@@ -75,9 +118,7 @@ class SofPid(Controller):
         x, z = terms[self._terms], self.previous
         if self.priming_left > 0 or z is None:
             command = self.primer.step(setpoint, measurement, dt)
-            self.control_model.learn(x, command)
-            if z is not None:
-                self.reference_model.learn(z, self.command)
+            self._watch(x, command)
             self.priming_left -= 1
         else:
             desired = self.reference_model.predict_then_learn(z, self.command)

@@ -58,6 +58,9 @@ class TakagiSugeno(Controller):
         self._integral = 0.0
         self._last_error: float | None = None
 
+    def restart(self) -> None:
+        self.reset()
+
     def compute(self, setpoint: float, measurement: float, dt: float) -> float:
         inputs = self._inputs(setpoint, measurement, dt)
         command = self._infer(inputs)

@@ -1,0 +1,39 @@
+"""`evofuzz rules`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from evofuzz._cli.options import AsJson, Force
+from evofuzz._errors import ConfigError
+
+
+def rules(
+    file: Annotated[Path, Argument(metavar="FILE", help="A saved controller.")],
+    out: Annotated[
+        Path | None, Option(metavar="PICTURE", help="Default: FILE-rules.png, which is replaced.")
+    ] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Print and plot a saved controller's rules."""
+    from evofuzz._cli.terminal import print_json, tell
+    from evofuzz._contracts.rule import rule_listing
+    from evofuzz._display.plots import save_figure
+    from evofuzz._display.rule_plots import draw_rules
+    from evofuzz._saving.restoring import load
+
+    if out and out.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ConfigError(f"--out {out}: give it one of the extensions .png, .svg, .pdf.")
+    if out and out.exists() and not force:
+        raise ConfigError(f"{out}: exists. Choose another --out, or add --force to replace it.")
+    controller = load(file)
+    found, picture = controller.rules(), out or file.with_name(f"{file.stem}-rules.png")
+    if as_json:
+        print_json({"format_version": 1, "type": controller.type, "rules": found})
+    else:
+        print(rule_listing(found) or f"This '{controller.type}' has no rules.")
+    if found:
+        save_figure(picture, lambda figure: draw_rules(figure, file.name, found))
+        tell(f"Saved {picture}")

@@ -1,0 +1,1 @@
+"""Controllers kept in files."""
