@@ -1,0 +1,98 @@
+"""`evofuzz fit`."""
+
+from math import isfinite
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from evofuzz._cli.options import AsJson, Force
+from evofuzz._errors import ConfigError
+
+
+def fit(
+    log: Annotated[Path, Argument(metavar="LOG", help="A CSV or TSV file.")],
+    time: Annotated[
+        str | None, Option(metavar="COL", help="A column's name, or its number from 1.")
+    ] = None,
+    command: Annotated[str | None, Option(metavar="COL", help="The plant's input.")] = None,
+    measurement: Annotated[str | None, Option(metavar="COL", help="The plant's output.")] = None,
+    out: Annotated[
+        Path, Option(metavar="FILE", help="The plant to write. Its plot goes beside it.")
+    ] = Path("plant.toml"),
+    learner: Annotated[
+        str | None, Option(metavar="TYPE", help="Fit a nonlinear model, with this learner.")
+    ] = None,
+    limits: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="LOW HIGH", help="The command's limits. Default: its range in the log."),
+    ] = None,
+    dt: Annotated[
+        float | None, Option(metavar="SECONDS", help="The time between rows, in place of --time.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="Of the time column: ns, us, ms, s, min, h or d.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="The decimal mark: '.' or ','.")
+    ] = None,
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="How to read 01/02/2024.")
+    ] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Identify a plant from a log, and write it as a ready config."""
+    from evofuzz._cli.terminal import print_json, tell
+    from evofuzz._config.messages import located
+    from evofuzz._config.specs import LearnerSpec
+    from evofuzz._logs.reading import read_log
+
+    plot = _plot_beside(out, log, force)
+    if limits and not (limits[0] < limits[1] and isfinite(limits[1] - limits[0])):
+        raise ConfigError("--limits: give the lowest and then the highest command, as in 0 100.")
+    with located("--learner"):
+        spec = None if learner is None else LearnerSpec.parse({"type": learner})
+    signals = read_log(
+        log,
+        command=command,
+        measurement=measurement,
+        time=time,
+        dt=dt,
+        decimal=decimal,
+        day_first=day_first,
+        time_unit=time_unit,
+    )
+    for note in signals.notes:
+        tell(f"note: {log}: {note}")
+
+    from evofuzz._fitting.identify import identify
+    from evofuzz._fitting.writing import describe_fit, write_fit
+
+    try:
+        result = identify(signals, spec, limits)
+    except ConfigError as error:
+        raise ConfigError(f"{log}: {error}") from None
+    write_fit(result, log, out, plot)
+    for warning in result.warnings:
+        tell(f"warning: {warning}")
+    if as_json:
+        print_json({**result.summary(), "notes": signals.notes, "out": out, "plot": plot})
+    else:
+        print(*describe_fit(result), sep="\n")
+    tell(f"Wrote {out} and {plot}. Try: evofuzz run evolving-pid {out}")
+
+
+def _plot_beside(out: Path, log: Path, force: bool) -> Path:
+    """The plot's path, once it is known that both files may be written."""
+    if out.suffix.lower() != ".toml":
+        raise ConfigError(f"--out: {out} must end in .toml, as in plant.toml.")
+    plot = out.with_suffix(".png")
+    for path in filter(Path.exists, (out, plot)):
+        if log.exists() and path.samefile(log):
+            raise ConfigError(f"{path}: is the log itself. Give another --out.")
+        if not path.is_file():
+            raise ConfigError(f"{path}: is not a file. Give another --out.")
+        if not force:
+            raise ConfigError(f"{path}: exists. Give another --out, or --force to replace it.")
+    return plot

@@ -1,0 +1,69 @@
+"""The learned plant's keys."""
+
+import hashlib
+from typing import Any, ClassVar, Self
+
+from pydantic import model_validator
+
+from evofuzz import Config, Limits, SimulatedConfig, invalid_keys, setting
+
+FORMAT = 1
+
+
+class Model(Config):
+    """What `evofuzz fit --learner` learned."""
+
+    format: int = setting(..., "The version of this table's layout.")
+    order: int = setting(..., "The learner sees this many measurements.", ge=1, le=20)
+    delay_steps: int = setting(..., "Dead time.", unit="periods", ge=0, le=100_000)
+    command_range: Limits = setting(..., "Is 0 to 1 for the learner.", unit="command")
+    measurement_range: Limits = setting(..., "Is 0 to 1 for the learner.", unit="measurement")
+    sha256: str = setting(..., "The checksum of `learner`.")
+    learner: str = setting(..., "The learner's config and state, as JSON.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_of_this_format(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("format", FORMAT) != FORMAT:
+            problem = f"this evofuzz reads format {FORMAT}. Upgrade it, or fit the log again."
+            raise invalid_keys({"format": problem})
+        return keys
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if hashlib.sha256(self.learner.encode(errors="replace")).hexdigest() != self.sha256:
+            raise invalid_keys({"learner": "was edited or cut short. Fit the log again."})
+        return self
+
+
+class LearnedConfig(SimulatedConfig):
+    """The model, its starting point and its bounds."""
+
+    model: Model = setting(..., "What `evofuzz fit --learner` learned. Do not edit it.")
+    dt: float = setting(..., "The period at which the model was learned.", unit="s", gt=0)
+    limits: Limits = setting(..., "Lowest and highest command.", unit="command")
+    output_range: Limits = setting(..., "The output is held inside this.", unit="measurement")
+    input_offset: float = setting(0.0, "The command before the start.", unit="command")
+    output_offset: float = setting(0.0, "The measurement at the start.", unit="measurement")
+    reverse: bool = setting(False, "Whether a higher command lowers the measurement.")
+    safe_command: float | None = setting(
+        None, "Sent on every exit. Default: the command nearest 0.", unit="command"
+    )
+    measurement_name: str = setting(
+        "measurement", "What rules and plots call the measurement.", min_length=1
+    )
+    measurement_unit: str = setting("", "Unit of the measurement.")
+    command_unit: str = setting("", "Unit of the command.")
+
+    fixed_keys: ClassVar[frozenset[str]] = SimulatedConfig.fixed_keys | {
+        "model",
+        "input_offset",
+        "output_offset",
+    }
+
+    @model_validator(mode="after")
+    def _safe_command_is_allowed(self) -> Self:
+        low, high = self.limits
+        if self.safe_command is not None and not low <= self.safe_command <= high:
+            raise invalid_keys({"safe_command": f"must be within the limits, {low} to {high}."})
+        return self
