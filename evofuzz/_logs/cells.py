@@ -8,9 +8,12 @@ import numpy as np
 
 from evofuzz._logs.log import Floats
 
+UNITS = r"%|°[CFK]?|deg[CF]?|[mµμun]?s|secs?|seconds|min|h|[mk]?(?:[VAW]|Pa|bar|Hz|m)|[KC]|rpm|m/s"
 _VALUE = re.compile(
-    r"[-+−]?[.,]?\d[\d.,'’\u00a0\u202f]*( \d{3}([.,]\d+)?)*([eE][-+−]?\d+)?\s?(%|°[CF]?)?"
-    r"|(\S{6,11}[ T]+)?\d+:\d\d[\d:.,]*\s?([AP]M|Z|UTC|[-+][\d:]+)?|\d+[-/]\w+[-/]\d+",
+    r"[-+−(]?[.,]?\d[\d.,\uff0e'’\u00a0\u202f]*( \d{3}([.,]\d+)?)*(e[-+−]?\d+)?[-)]?"
+    rf"\s?({UNITS})?"
+    r"|((\S{6,11}|\w+\.? \w+\.?,? \d{4},?)[ T]+)?\d+:\d\d[\d:.,]*\s?([AP]M|Z|UTC|GMT|[-+][\d:]+)?"
+    r"|\d+[-/]\w+[-/]\d+|([a-z]{3,9} \d\d?,?|\d\d? [a-z]{3,9}) \d{4}",
     re.IGNORECASE,
 )
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf"}
@@ -22,8 +25,10 @@ _HAS_DECIMALS = {
     ".": re.compile(r"[-+]?[\d,'’ \u00a0\u202f]*\.\d+([eE][-+]?\d+)?"),
     ",": re.compile(r"[-+]?[\d.'’ \u00a0\u202f]*,\d+([eE][-+]?\d+)?"),
 }
+_TO_ASCII = {ord("−"): "-"} | {ord(c) + 0xFEE0: c for c in "0123456789.,-"}  # Full-width forms.
 _OTHER = {".": ",", ",": "."}
-_SUFFIX = re.compile(r"%|°[CF]?")
+_SUFFIX = re.compile(rf"\d\s?({UNITS})\s*$")
+_OVERFLOW = 9.9e37  # What instruments write for a reading that is out of range.
 
 
 class LogError(Exception):
@@ -59,7 +64,7 @@ def decimal_mark(column: Column, others: list[list[str]], separator: str) -> str
     """The mark that the column's own cells prove, or else the one that the other cells do."""
     text = "".join(column.cells)
     present = [mark for mark in ".," if mark in text]
-    if not present or (present == ["."] and separator == "," and "," not in "".join(others[0])):
+    if not present or (present == ["."] and separator == "," and not _has_commas(others)):
         return "."
     for group in ([column.cells], others):
         proven = [mark for mark in present if any(_proves(cells, mark) for cells in group)]
@@ -82,6 +87,10 @@ def decimal_mark(column: Column, others: list[list[str]], separator: str) -> str
     return "."
 
 
+def _has_commas(groups: list[list[str]]) -> bool:
+    return any("," in "".join(cells) for cells in groups)
+
+
 def _proves(cells: list[str], mark: str) -> bool:
     """Whether some cell has this mark where it cannot be grouping thousands."""
     marked = (_bare(cell) for cell in cells if mark in cell and len(cell) < 100)
@@ -100,17 +109,25 @@ def numbers(column: Column, decimal: str) -> Floats:
         except ValueError:
             values.append(_number(cell, decimal))
     array = np.array(values)
-    return np.where(np.isfinite(array), array, np.nan)
+    return np.where(abs(array) < _OVERFLOW, array, np.nan)
 
 
-def unit_in_cells(column: Column) -> str:
-    """The unit of cells such as '45%'."""
-    match = _SUFFIX.search(column.cells[0])
-    return match[0] if match else ""
+def move_unit_from_cells(column: Column) -> None:
+    """Take the unit off cells such as '45 %'. A cell in any other unit stays, as a bad one."""
+    head = [match[1] for cell in column.cells[:20] if (match := _SUFFIX.search(cell[-20:]))]
+    if 2 * len(head) > len(column.cells[:20]):
+        column.unit = max(head, key=head.count)
+        column.cells = [cell.rstrip().removesuffix(column.unit) for cell in column.cells]
 
 
 def _bare(cell: str) -> str:
-    return cell.strip().replace("−", "-").removesuffix("°C").removesuffix("°F").rstrip("%° \u00a0")
+    """A cell in ASCII digits, with a spreadsheet's (1.5) or 1.5- as -1.5."""
+    if not cell.isascii():
+        cell = cell.translate(_TO_ASCII)
+    cell = cell.strip()
+    if cell.startswith("(") and cell.endswith(")"):
+        return "-" + cell[1:-1]
+    return "-" + cell[:-1] if cell.endswith("-") else cell
 
 
 def _number(cell: str, decimal: str) -> float:

@@ -1,6 +1,5 @@
 """Reading a log: choosing its columns, and reporting what is wrong in them."""
 
-import math
 import os
 from numbers import Real
 from pathlib import Path
@@ -10,7 +9,14 @@ import numpy as np
 from evofuzz._errors import ConfigError
 from evofuzz._files import read_text
 from evofuzz._logs import times
-from evofuzz._logs.cells import Column, LogError, decimal_mark, numbers, option, unit_in_cells
+from evofuzz._logs.cells import (
+    Column,
+    LogError,
+    decimal_mark,
+    move_unit_from_cells,
+    numbers,
+    option,
+)
 from evofuzz._logs.log import GAP_PERIODS, Floats, Log, Rows, gaps, typical_period
 from evofuzz._logs.table import Table, find_table, name_lines
 
@@ -41,15 +47,14 @@ def read_log(
     notes: list[str] = []
     try:
         _check_options(time, dt, decimal, time_unit)
-        table = find_table(read_text(Path(path), MAX_MIB))
+        table = find_table(read_text(Path(path), MAX_MIB), notes)
         if dt is not None:
             del wanted["time"]
             if table.matches("time"):
                 notes.append(f"The time column is not used, because {option('dt')} is given.")
         if setpoint is None and len(table.matches("setpoint")) != 1:
             del wanted["setpoint"]
-        indices = [_index(table, role, choice) for role, choice in wanted.items()]
-        columns = dict(zip(wanted, table.columns(indices, notes), strict=True))
+        columns = _columns(table, wanted, notes)
         others = [*table.sample, *(column.cells for column in columns.values())]
 
         def read(column: Column) -> Floats:
@@ -59,7 +64,7 @@ def read_log(
         if dt is not None:
             values["time"] = float(dt) * np.arange(len(values["command"]), dtype=np.float64)
         elif times.is_stamped(column := columns["time"]):
-            values["time"] = times.from_stamps(column, day_first, time_unit)
+            values["time"] = times.from_stamps(column, day_first, time_unit, notes)
         else:
             values["time"] = times.from_numbers(column, read(column), time_unit, notes)
         if setpoint is None and "setpoint" in values and np.isnan(values["setpoint"]).all():
@@ -70,7 +75,7 @@ def read_log(
 
 
 def _check_options(time: object, dt: object, decimal: object, time_unit: object) -> None:
-    if dt is not None and not (isinstance(dt, Real) and 0 < float(dt) < math.inf):
+    if dt is not None and not (isinstance(dt, Real) and 1e-12 <= float(dt) <= 1e12):
         raise LogError(f"{option('dt')} must be a positive number of seconds, not {dt!r}.")
     if dt is not None and time is not None:
         raise LogError(f"give {option('time')} or {option('dt')}, not both.")
@@ -80,6 +85,23 @@ def _check_options(time: object, dt: object, decimal: object, time_unit: object)
         raise LogError(
             f"{option('time_unit')} must be ns, us, ms, s, min, h or d, not {time_unit!r}."
         )
+
+
+def _columns(
+    table: Table, wanted: dict[str, str | int | None], notes: list[str]
+) -> dict[str, Column]:
+    indices = {role: _index(table, role, choice) for role, choice in wanted.items()}
+    if "time" in indices and (at := times.date_column(table.sample, indices["time"])) is not None:
+        indices["date"] = at
+    columns = dict(zip(indices, table.columns(list(indices.values()), notes), strict=True))
+    if dates := columns.pop("date", None):
+        day, clock = "", columns["time"].cells
+        for row, cell in enumerate(dates.cells):
+            day = cell.strip() or day  # Some loggers write the date only when it changes.
+            clock[row] = f"{day} {clock[row]}" if clock[row].strip() else ""
+    for column in columns.values():
+        move_unit_from_cells(column)
+    return columns
 
 
 def _index(table: Table, role: str, choice: str | int | None) -> int:
@@ -106,6 +128,8 @@ def _assemble(
     rows = _usable_rows(columns, values, notes)
     if dt is None:
         rows = _rising_rows(columns["time"], values["time"], rows, notes)
+    else:
+        _note_skipped_lines(columns["command"].lines, notes)
     if len(rows) < 2:
         raise LogError(" ".join(["has fewer than two usable rows. Check the columns.", *notes]))
     time = values["time"][rows] - values["time"][rows[0]]
@@ -119,8 +143,8 @@ def _assemble(
         setpoint=_held(values["setpoint"])[rows] if "setpoint" in values else None,
         period=period,
         measurement_name=measurement.name,
-        measurement_unit=measurement.unit or unit_in_cells(measurement),
-        command_unit=command.unit or unit_in_cells(command),
+        measurement_unit=measurement.unit,
+        command_unit=command.unit,
         notes=notes,
     )
 
@@ -168,6 +192,14 @@ def _rising_rows(column: Column, time: Floats, rows: Rows, notes: list[str]) -> 
         lines = name_lines([column.lines[row] for row in rows[repeats]])
         notes.append(f"{lines}: the next row has the same time, so left out.")
     return np.delete(rows, repeats)
+
+
+def _note_skipped_lines(lines: list[int], notes: list[str]) -> None:
+    """With no clock, an empty row may be a lost sample."""
+    steps = np.diff(lines)
+    if steps.size and (after := np.flatnonzero(steps > steps.min())).size:
+        where = name_lines([lines[row + 1] for row in after])
+        notes.append(f"{where}: after an empty row or a comment, which is not counted as a sample.")
 
 
 def _note_gaps(time: Floats, period: float, lines: list[int], notes: list[str]) -> None:

@@ -7,12 +7,19 @@ from dataclasses import dataclass
 from itertools import islice
 from statistics import median_low
 
-from evofuzz._logs.cells import Column, LogError, is_value, is_word
+from evofuzz._logs.cells import UNITS, Column, LogError, is_value, is_word
 
+MAX_LINES = 5_000_000
+MAX_LINE_LENGTH = 100_000
 _SAMPLE_LINES = 1000
 _COMMENTS = ("#", "%", "//")
-_NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|\s(?:/|in)\s+(\S+))")
-_UNIT = re.compile(r"[(\[].*[)\]]|[mµμun]?s|secs?|seconds|min|h|[%-]|°.|deg.?|m?[VA]|K|rpm|m(/s)?")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#{3,})")
+_NAME_AND_UNIT = re.compile(
+    rf"(.*?)\s*(?:[(\[\uff08]([^()\[\]]*)[)\]\uff09]|(?:\s/\s|\sin\s|/(?=°))({UNITS}))"
+)
+_UNIT = re.compile(rf"[(\[].*[)\]]|-|{UNITS}")
+# The degree sign of UTF-8 and of the Chinese, Korean and Japanese code pages, read as Windows-1252.
+_GARBLED_DEGREE = re.compile("(?:Â°|¡ã|¡Æ|\ufffd\u2039)(?=[CF])")
 
 
 @dataclass
@@ -36,8 +43,9 @@ class Table:
 
     def matches(self, wanted: str) -> list[int]:
         """The columns of this name: with its unit if any has that, or else without."""
-        for names in (self.headers, [_split_unit(header)[0] for header in self.headers]):
-            if found := [i for i, name in enumerate(names) if name and _key(name) == _key(wanted)]:
+        bare = [_split_unit(header)[0] for header in self.headers]
+        for names, key in ((self.headers, wanted), (bare, wanted), (bare, _split_unit(wanted)[0])):
+            if found := [i for i, name in enumerate(names) if name and _key(name) == _key(key)]:
                 return found
         return []
 
@@ -47,32 +55,33 @@ class Table:
         targets = list(zip(cells, indices, strict=True))
         lines: list[int] = []
         misshapen: list[int] = []
-        width, usual = self.width, median_low(map(len, self.sample))
+        width = self.width
         shortest = max(median_low(map(_filled, self.sample)), max(indices) + 1)
         for line, row in _rows(self.lines, self.separator, self.start):
             first = row[0].strip() if row else ""
-            if first.startswith(_COMMENTS) and not first.startswith(("#N", "#DIV", "#VAL", "#REF")):
+            if first.startswith(_COMMENTS) and not _SPREADSHEET_ERROR.fullmatch(first):
                 continue
             if not first and not _filled(row):
                 continue
-            if len(row) < shortest or (len(row) > width and _filled(row) > width):
-                # A text in the last column may be left out, but then no number has moved.
-                if not self._lacks_only_text(row, max(indices)):
-                    misshapen.append(line)
-                    row = [""] * max(usual, width)
+            misfit = len(row) < shortest or (len(row) > width and _filled(row) > width)
+            if misfit and not self._lacks_only_text(row, max(indices)):
+                misshapen.append(line)
+                row = [""] * (max(indices) + 1)
             lines.append(line)
             for column, index in targets:
                 column.append(row[index])
         if len(misshapen) > len(lines) / 2:
             raise LogError(
                 f"line {misshapen[0]}: most rows do not have the {width} cells of the header. If "
-                "commas are both separator and decimal mark, save the file with semicolons."
+                "commas are both separator and decimal mark, save the file with semicolons. "
+                "If the header is only a title, delete it."
             )
         if misshapen:
             notes.append(f"{name_lines(misshapen)}: too many or too few cells, so read as empty.")
         return [Column(*self.name_and_unit(index), column, lines) for column, index in targets]
 
     def _lacks_only_text(self, row: list[str], last_wanted: int) -> bool:
+        """Whether a short row only leaves out a last column of remarks, so no number has moved."""
         rest = self.sample[len(self.sample) // 2][len(row) :]
         return last_wanted < len(row) < self.width and not any(map(is_value, rest))
 
@@ -83,11 +92,11 @@ def name_lines(lines: list[int]) -> str:
     return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:10]))}{more}"
 
 
-def find_table(text: str) -> Table:
-    lines = text.split("\n")
+def find_table(text: str, notes: list[str]) -> Table:
+    lines = _lines(text)
     head = lines[:_SAMPLE_LINES]
     separator = _separator(head)
-    rows = [(n, [cell.strip() for cell in row]) for n, row in _rows(head, separator) if any(row)]
+    rows = [(n, [_tidy(cell) for cell in row]) for n, row in _rows(head, separator)]
     rows = [(n, row) for n, row in rows if any(row)]
     first = _first_data_row([row for _, row in rows])
     sample = [row for _, row in rows[first:] if _is_data(row)]
@@ -101,17 +110,38 @@ def find_table(text: str) -> Table:
         plain = [at for at in above if not _is_comment(rows[at][1])]
         last = plain[-1] if plain and _filled(rows[plain[-1]][1]) >= width else above[-1]
         start, headers = rows[last]
+        header_line = start
         if last - 1 in above and _is_units(headers):
-            headers, units = rows[last - 1][1], headers
+            units = headers
+            header_line, headers = rows[last - 1]
         elif last + 1 < first and _is_units(rows[last + 1][1]):
             start, units = rows[last + 1]
         headers = _tidy_headers(headers, separator)
-        width = max(_filled(headers), min(len(headers), width))
+        if separator == " " and len(headers) != width:  # Names with spaces in them, or a title.
+            headers = _tidy_headers(re.split(r"\s{2,}", lines[header_line - 1].strip()), " ")
+            headers, units = headers if len(headers) == width else [], []
+        if _filled(headers) > max(map(len, sample)):
+            notes.append(f"line {header_line}: has more cells than the rows. Check the columns.")
+        width = max(_filled(headers), min(len(headers), width)) or width
     else:
         while first and any(map(is_value, rows[first - 1][1])):
             first -= 1
         start = rows[first - 1][0] if first else 0
+    if unread := [n for n, row in rows if n < start and _is_data(row) and _filled(row) == width]:
+        notes.append(f"{name_lines(unread)}: above the table, so not read.")
     return Table(lines, separator, start, headers, width, units, sample)
+
+
+def _lines(text: str) -> list[str]:
+    if text.count("\n") > MAX_LINES:
+        raise LogError(f"has more than the limit of {MAX_LINES:,} lines. Split it, or thin it.")
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
+        raise LogError(
+            f"line {lines.index(longest) + 1}: is longer than the limit of {MAX_LINE_LENGTH:,} "
+            "characters. A log has one sample on each line."
+        )
+    return lines
 
 
 def _rows(lines: list[str], separator: str, start: int = 0) -> Iterator[tuple[int, list[str]]]:
@@ -123,15 +153,13 @@ def _rows(lines: list[str], separator: str, start: int = 0) -> Iterator[tuple[in
     line = start
     try:
         for row in reader:
-            before, line = line, start + reader.line_num
-            if line > before + 1 and _swallows_rows(lines[before + 1 : line], separator):
-                raise csv.Error("a quotation mark is not closed")
+            last = start + reader.line_num
+            if last > line + 1 and _swallows_rows(lines[line + 1 : last], separator):
+                raise csv.Error
+            line = last
             yield line, row
-    except csv.Error as error:
-        raise LogError(
-            f"line {min(line + 1, before + 1) if 'closed' in str(error) else line + 1}: "
-            f"is not a row of a table ({error}). Mend or delete the line."
-        ) from None
+    except csv.Error:
+        raise LogError(f"line {line + 1}: a quotation mark is not closed. Mend the line.") from None
 
 
 def _swallows_rows(lines: list[str], separator: str) -> bool:
@@ -182,6 +210,10 @@ def _is_header(row: list[str], width: int) -> bool:
 def _is_units(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells)
+
+
+def _tidy(cell: str) -> str:
+    return _GARBLED_DEGREE.sub("°", " ".join(cell.split()))
 
 
 def _tidy_headers(headers: list[str], separator: str) -> list[str]:

@@ -8,7 +8,7 @@ from datetime import date, datetime
 import numpy as np
 
 from evofuzz._logs.cells import Column, LogError, option
-from evofuzz._logs.log import Floats
+from evofuzz._logs.log import GAP_PERIODS, Floats
 
 _DAY = 86400.0
 SECONDS_IN = {
@@ -36,7 +36,19 @@ _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/., ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{1
 def is_stamped(column: Column) -> bool:
     """Whether the column holds clock times or dates, rather than numbers."""
     head = [cell.strip().lower() for cell in column.cells[:200] if cell.strip()]
-    return 2 * sum(":" in cell or bool(_DATE.fullmatch(cell)) for cell in head) > len(head)
+    return 2 * sum(":" in cell or _is_date(cell) for cell in head) > len(head)
+
+
+def date_column(sample: list[list[str]], time_index: int) -> int | None:
+    """The one column of dates that goes with a column of bare clock times, if there is one."""
+    row = sample[0]
+    clock = _STAMP.fullmatch(row[time_index]) if time_index < len(row) else None
+    found = [i for i, cell in enumerate(row) if _is_date(cell)]
+    return found[0] if clock and not clock[1] and len(found) == 1 else None
+
+
+def _is_date(text: str) -> bool:
+    return any(math.isfinite(_day_number(text, day_first)) for day_first in (True, False))
 
 
 def from_numbers(column: Column, values: Floats, unit: str | None, notes: list[str]) -> Floats:
@@ -46,22 +58,35 @@ def from_numbers(column: Column, values: Floats, unit: str | None, notes: list[s
         return values
     last_word = re.split(r"[\s_/.]|(?<=[a-z])(?=[A-Z])", column.name)[-1].lower()
     unit = unit or column.unit.lower() or (last_word if last_word in SECONDS_IN else "")
-    if not unit:
-        epochs = (u for u in ("ms", "us", "ns") if 9e8 < known[0] * SECONDS_IN[u] < 4e9)
-        if unit := next(epochs, ""):
-            notes.append(
-                f"'{column.name}' is read as {unit} since 1970. If it is not, give "
-                f"{option('time_unit')}."
-            )
-    if unit and unit not in SECONDS_IN:
+    unit = unit or _unstated_unit(column, known, notes)
+    if unit not in SECONDS_IN:
         raise LogError(
             f"the unit {unit!r} of '{column.name}' is not a known unit of time. Give "
             f"{option('time_unit')}, or the seconds between rows with {option('dt')}."
         )
-    return np.asarray((values - known[0]) * SECONDS_IN[unit or "s"])
+    return np.asarray((values - known[0]) * SECONDS_IN[unit])
 
 
-def from_stamps(column: Column, day_first: bool | None, unit: str | None) -> Floats:
+def _unstated_unit(column: Column, known: Floats, notes: list[str]) -> str:
+    fix = f"If it is not, give {option('time_unit')}."
+    for unit in ("ms", "us", "ns"):
+        if 9e8 < known[0] * SECONDS_IN[unit] < 4e9:
+            notes.append(f"'{column.name}' is read as {unit} since 1970. {fix}")
+            return unit
+    if known[0] > 36526 and known[-1] < 55000:  # A spreadsheet's days, from 2000 to 2050.
+        raise LogError(
+            f"{column.quote(0)} is ambiguous: it may be a spreadsheet's date, in days, or a count "
+            f"of s or ms. Give d, s or ms with {option('time_unit')}."
+        )
+    whole = all(cell.strip().isdigit() for cell in column.cells[:200])
+    if whole and known[0] < 9e8 and known.size > 1 and np.median(np.diff(known)) >= 10:
+        notes.append(f"'{column.name}' has no unit, and is read as seconds, not ms. {fix}")
+    return "s"
+
+
+def from_stamps(
+    column: Column, day_first: bool | None, unit: str | None, notes: list[str]
+) -> Floats:
     """Seconds from some origin, with NaN for each cell that is not a time."""
     with suppress(ValueError, TypeError):  # The quick way, for a column of clean ISO 8601.
         origin = datetime.fromisoformat(column.cells[0])
@@ -69,9 +94,8 @@ def from_stamps(column: Column, day_first: bool | None, unit: str | None) -> Flo
             [(datetime.fromisoformat(c) - origin).total_seconds() for c in column.cells]
         )
     dates, clock, short = _split_stamps(column)
-    dated = 2 * dates.count("") < len(dates)
-    if dated:
-        return _with_dates(column, dates, clock, day_first)
+    if 2 * dates.count("") < len(dates):
+        return _with_dates(column, dates, clock, day_first, notes)
     cycle = _DAY
     if 2 * short > len(dates) and _is_minutes_and_seconds(column, unit):
         clock, cycle = _split_stamps(column, prefix="0:")[1], 3600.0
@@ -120,23 +144,35 @@ def _split_stamps(column: Column, prefix: str = "") -> tuple[list[str], Floats, 
     return dates, np.array(clock), short
 
 
-def _with_dates(column: Column, dates: list[str], clock: Floats, day_first: bool | None) -> Floats:
+def _with_dates(
+    column: Column, dates: list[str], clock: Floats, day_first: bool | None, notes: list[str]
+) -> Floats:
     """Read the dates both ways, and keep the way that the file proves."""
     readings = []
     for order in (True, False) if day_first is None else (day_first,):
         days = {text: _day_number(text, order) for text in set(dates)}
         numbers = np.array([days[text] for text in dates])
         readings.append((numbers - np.fmin.reduce(numbers)) * _DAY + clock)
-    faults = [np.isnan(time).sum() + (np.diff(time) < 0).sum() for time in readings]
-    if len(readings) == 2 and faults[0] == faults[1]:
-        differing = np.flatnonzero(abs(readings[0] - readings[1]) > 1)
-        if differing.size:
-            raise LogError(
-                f"{column.quote(differing[0])} is ambiguous: the day or the month may come first, "
-                "and no other date settles it. Give --day-first or --month-first "
-                "(day_first=True or False in Python)."
-            )
-    return np.asarray(readings[int(np.argmin(faults))])
+    best, other = min(readings, key=_faults), max(reversed(readings), key=_faults)
+    differing = np.flatnonzero(abs(best - other) > 1)
+    if _faults(best) < _faults(other) or not differing.size:
+        return np.asarray(best)
+    for time, first in zip(readings, ("day", "month"), strict=True):
+        steps = abs(np.diff(time[np.isfinite(time)]))
+        if steps.max() < min(_DAY, GAP_PERIODS * np.median(steps)):
+            notes.append(f"Dates are read with the {first} first: only then is there no gap.")
+            return np.asarray(time)
+    raise LogError(
+        f"{column.quote(differing[0])} is ambiguous: the day or the month may come first, and no "
+        "other date settles it. Give --day-first or --month-first (day_first=True or False in "
+        "Python)."
+    )
+
+
+def _faults(time: Floats) -> tuple[int, int]:
+    """How many dates are impossible, and how many steps go against the rest."""
+    steps = np.diff(time)
+    return int(np.isnan(time).sum()), int(min((steps < 0).sum(), (steps > 0).sum()))
 
 
 def _day_number(text: str, day_first: bool) -> float:
