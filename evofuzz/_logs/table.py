@@ -186,8 +186,8 @@ def _first_data_row(rows: list[list[str]]) -> int:
     counts = [sum(map(is_value, row)) if _is_data(row) else 0 for row in rows]
     if not any(counts):
         raise LogError(
-            f"has no rows of numbers in its first {_SAMPLE_LINES:,} lines. A log is a CSV or TSV "
-            "file with a column each for the command and the measurement."
+            f"has no row of two or more numbers in its first {_SAMPLE_LINES:,} lines. A log "
+            "is a CSV or TSV file with a column each for the command and the measurement."
         )
     usual = median_low(count for count in counts if count)
     runs = (at for at in range(len(rows) - 2) if min(counts[at : at + 3]) >= usual)
