@@ -21,7 +21,8 @@ def fit(
         Path, Option(metavar="FILE", help="The plant to write. Its plot goes beside it.")
     ] = Path("plant.toml"),
     learner: Annotated[
-        str | None, Option(metavar="TYPE", help="Fit a nonlinear model, with this learner.")
+        str | None,
+        Option(metavar="TYPE", help="Fit a nonlinear model, with this learner or {type=...}."),
     ] = None,
     limits: Annotated[
         tuple[float, float] | None,
@@ -44,6 +45,7 @@ def fit(
 ) -> None:
     """Identify a plant from a log, and write it as a ready config."""
     from evofuzz._cli.terminal import print_json, tell
+    from evofuzz._config.formats import parse_value
     from evofuzz._config.messages import located
     from evofuzz._config.specs import LearnerSpec
     from evofuzz._logs.reading import read_log
@@ -52,7 +54,9 @@ def fit(
     if limits and not (limits[0] < limits[1] and isfinite(limits[1] - limits[0])):
         raise ConfigError("--limits: give the lowest and then the highest command, as in 0 100.")
     with located("--learner"):
-        spec = None if learner is None else LearnerSpec.parse({"type": learner})
+        keys = learner and parse_value(learner, "--learner")
+        table = keys if isinstance(keys, dict) else {"type": learner}
+        spec = None if learner is None else LearnerSpec.parse(table)
     signals = read_log(
         log,
         command=command,

@@ -13,7 +13,7 @@ from evofuzz._fitting.linear import Linear, fit_linear, rounded
 from evofuzz._fitting.primer import Primer, safe_primer
 from evofuzz._fitting.records import Floats, HeldOut, Record, fit_percent, joined
 from evofuzz._fitting.task import Range, command_limits, control_period, reachable, task_for
-from evofuzz._logs.reading import Log
+from evofuzz._logs.log import Log
 
 _FLAT_TAIL = "the log ends flat, as a single step test does, and a fit to a flat tail means little"
 

@@ -18,6 +18,7 @@ from evofuzz._fitting.records import Floats, Record, joined
 _FORMAT = 1
 _MOST_SAMPLES, _LEAST_LESSONS, _FEWEST_SAMPLES = 20_000, 3000, 15
 _STEPS_IN_A_RESPONSE = (5, 12, 30)
+_TRIAL_SHARE = 0.7
 _MARGIN = 0.25  # of the measured range: how far beyond it the plant may go
 
 
@@ -34,15 +35,19 @@ def fit_learned(spec: LearnerSpec, records: list[Record], period: float, linear:
     fitted = [record.without_tail() for record in records]
     response = (linear.response_time if not linear.integrating else 0.0) / period
     strides = sorted({max(1, round(response / steps)) for steps in _STEPS_IN_A_RESPONSE})
+    early = [record.part(slice(ceil(_TRIAL_SHARE * len(record)))) for record in fitted]
     tried = []
     for stride, order in product(strides, (1, 2, 3)):
-        if keys := _train(spec, fitted, period, stride, order, linear):
+        # A learner can repeat its own lessons, so the trial has to reach beyond them.
+        if keys := _train(spec, early, period, stride, order, linear):
             heads = [record.part(slice(_MOST_SAMPLES * stride // len(fitted))) for record in fitted]
             run = np.concatenate([_free_run(keys, head, stride) for head in heads])
-            tried.append((float(np.mean((joined(heads).measurement - run) ** 2)), stride, keys))
+            tried.append((float(np.mean((joined(heads).measurement - run) ** 2)), stride, order))
     if not tried:
-        raise ConfigError("is too short for a learner. Log for longer, or leave out --learner.")
-    _, stride, keys = min(tried, key=lambda trial: trial[0])
+        raise ConfigError("has too few moves for a learner. Log more, or leave out --learner.")
+    _, stride, order = min(tried)
+    keys = _train(spec, fitted, period, stride, order, linear)
+    assert keys
     return Learned(keys, [_free_run(keys, record, stride) for record in records])
 
 
@@ -63,6 +68,8 @@ def _train(
     whole = joined(records)
     u_low, u_high = float(whole.command.min()), float(whole.command.max())
     y_low, y_high = float(whole.measurement.min()), float(whole.measurement.max())
+    if u_low == u_high or y_low == y_high:
+        return None
     delay = int(linear.delay / (period * stride))
     tables = []
     for record in (record.thinned(stride) for record in records):
@@ -75,6 +82,10 @@ def _train(
     table = np.concatenate(tables)
     if len(table) < _FEWEST_SAMPLES:
         return None
+    # The learner corrects a linear model, which carries the plant where the log has no samples.
+    affine = np.column_stack([table[:, :-1], np.ones(len(table))])
+    weights = np.linalg.lstsq(affine, table[:, -1], rcond=1e-6)[0]
+    table[:, -1] -= affine @ weights
     learner = spec.build([f"x{number}" for number in range(2 * order + 1)])
     # In the log's order, a learner that forgets would know only how the log ends.
     rng = np.random.default_rng(0)
@@ -98,6 +109,7 @@ def _train(
             "delay_steps": delay,
             "command_range": [u_low, u_high],
             "measurement_range": [y_low, y_high],
+            "weights": weights.tolist(),
             "sha256": hashlib.sha256(text.encode()).hexdigest(),
             "learner": text,
         },

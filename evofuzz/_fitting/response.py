@@ -60,7 +60,7 @@ class Shape:
     def size(self) -> int:
         """How many parameters it has, beyond those that every model has."""
         form = self.form
-        return form.lags + form.zero + (0 if self.at_rest else form.lags + form.integrating)
+        return form.lags + form.zero + (0 if self.at_rest else form.lags + form.integrating + 1)
 
 
 def free_run(shape: Shape, records: list[Record]) -> tuple[Floats, list[Floats]]:
@@ -93,17 +93,23 @@ def residuals(shape: Shape, records: list[Record]) -> Floats:
 
 
 def _shared_columns(shape: Shape, command: Floats, origin: float) -> Floats:
-    poles, count = shape.poles(), len(command)
-    modes = [_mode(pole, shape.delay, command - command[0]) for pole in poles]
-    scale = shape.den()[0] * (poles[0] - poles[1] if len(poles) == 2 else 1)
+    moved, *rate = _responses(shape, command - command[0])
     # An integrator turns a constant command into a ramp, where a lag turns it into a constant.
+    count = len(command)
     steady = np.arange(count, dtype=float) if shape.form.integrating else np.ones(count)
-    moved = (modes[0] - modes[1] if len(poles) == 2 else modes[0]) / scale
-    columns = [moved.real + (command[0] - origin) * steady]
-    if shape.form.zero:
-        columns.append(((poles[0] * modes[0] - poles[1] * modes[1]) / scale).real)
-    columns.append(0 * steady if shape.form.integrating and shape.at_rest else steady)
-    return np.column_stack(columns)
+    offset = 0 * steady if shape.form.integrating and shape.at_rest else steady
+    return np.column_stack([moved + (command[0] - origin) * steady, *rate, offset])
+
+
+def _responses(shape: Shape, command: Floats) -> list[Floats]:
+    """From rest: through 1 / den and, for a form with a zero, through s / den."""
+    poles, leading = shape.poles(), shape.den()[0]
+    modes = [_mode(pole, shape.delay, command) for pole in poles]
+    if len(poles) == 1:
+        return [modes[0] / leading]
+    (p, q), (first, second) = poles, modes
+    sums = [first - second, p * first - q * second] if shape.form.zero else [first - second]
+    return [(total / (leading * (p - q))).real for total in sums]
 
 
 def _mode(pole: complex, delay: float, command: Floats) -> NDArray[Any]:
@@ -116,20 +122,22 @@ def _mode(pole: complex, delay: float, command: Floats) -> NDArray[Any]:
 
 
 def _start_columns(shape: Shape, count: int) -> Floats:
-    """The ways in which an unknown starting state shows."""
-    columns = []
-    for pole in shape.poles():
-        if not pole or not shape.at_rest:
-            mode = np.zeros(count)
-            alive = min(count, int(40 / -pole.real) + 1) if pole else count
-            decay = np.exp(pole * np.arange(alive))
-            mode[:alive] = decay.imag if pole.imag < 0 else decay.real
-            columns.append(mode)
-    return np.column_stack(columns) if columns else np.zeros((count, 0))
+    """The ways in which an unknown start shows: its state, and the command before the log."""
+    if shape.at_rest:
+        return np.ones((count, int(shape.form.integrating)))
+    poles = shape.poles()
+    fading = max((30 / -pole.real for pole in poles if pole), default=0.0)
+    time = np.arange(min(count, int(shape.delay + fading) + 3))
+    decays = [np.exp(pole * time) for pole in poles]
+    states = [d.imag if pole.imag < 0 else d.real for pole, d in zip(poles, decays, strict=True)]
+    step, *rate = _responses(shape, np.ones(len(time)))
+    earlier_command = (time if shape.form.integrating else 1.0) - step
+    columns = np.column_stack([*states, earlier_command, *rate])
+    return np.pad(columns, ((0, count - len(time)), (0, 0)), mode="edge")
 
 
 def _solve(columns: Floats, targets: Floats) -> Floats:
-    # Normal equations, since there are at most three columns and up to millions of rows.
+    # Normal equations, since there are at most four columns and up to millions of rows.
     if not columns.shape[1]:
         return np.zeros((0, targets.shape[1]))
     gram = columns.T @ columns

@@ -15,6 +15,7 @@ _SEARCHED_SAMPLES = 3000
 _EXACT = 1e-8  # a mean square error that counts as none, on signals of unit variance
 _DAMPING = (0.02, 30.0)
 _SHORTEST_LAG = 0.05
+_PRICE_OF_A_ZERO = log(2)  # beside a pole, it can mimic a drift, so it must halve the error
 
 
 def best_shape(records: list[Record]) -> Shape:
@@ -27,10 +28,34 @@ def best_shape(records: list[Record]) -> Shape:
         for shape in _candidates(view)
         if len(records) == 1 or not shape.at_rest
     ]
+    shapes = [shape for shape in shapes if not _has_a_needless_lag(shape)]
     errors = {shape: _error(shape, records) for shape in shapes}
     price = _price_of_a_parameter(min(errors, key=errors.__getitem__), records)
-    best = min(shapes, key=lambda shape: log(errors[shape] + _EXACT) + price * shape.size())
+    # A free start can absorb a wrong gain, so against a start that looks still it must prove more.
+    doubt = log(4) if _starts_still(records[0]) else 0.0
+
+    def cost(shape: Shape) -> float:
+        handicap = doubt * (not shape.at_rest) + _PRICE_OF_A_ZERO * shape.form.zero
+        return log(errors[shape] + _EXACT) + price * shape.size() + handicap
+
+    best = min(shapes, key=cost)
     return best if len(views) == 1 else _refined(best, records, steps=8)
+
+
+def _has_a_needless_lag(shape: Shape) -> bool:
+    """A second lag of under half a sample cannot be told from a little more delay."""
+    poles = shape.poles()
+    return len(poles) == 2 and min(pole.real for pole in poles) < -2
+
+
+def _starts_still(record: Record) -> bool:
+    """Whether both signals are steady for some samples before the command first moves."""
+    wait = int(np.argmax(record.command != record.command[0]))
+    before = record.measurement[:wait][record.fitted[:wait]]
+    if len(before) < 4:
+        return False
+    noise = np.diff(before).std() / np.sqrt(2)
+    return bool(before.std() <= max(1.5 * noise, 0.005 * record.measurement[record.fitted].std()))
 
 
 def _views(records: list[Record]) -> list[tuple[int, list[Record]]]:
@@ -62,6 +87,8 @@ def _candidates(records: list[Record]) -> list[Shape]:
         if found:
             simpler = min(found, key=lambda shape: _error(shape, records))
             starts.append(_as_form(simpler, form))
+            if form.zero:  # an inverse response passes for a longer delay
+                starts.append(replace(_as_form(simpler, form), delay=simpler.delay / 10))
         for at_rest in (False, True) if len(records) == 1 else (False,):
             tried = [_refined(replace(start, at_rest=at_rest), records) for start in starts]
             found.append(min(tried, key=lambda shape: _error(shape, records)))

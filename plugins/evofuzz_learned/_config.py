@@ -18,6 +18,7 @@ class Model(Config):
     delay_steps: int = setting(..., "Dead time.", unit="periods", ge=0, le=100_000)
     command_range: Limits = setting(..., "Is 0 to 1 for the learner.", unit="command")
     measurement_range: Limits = setting(..., "Is 0 to 1 for the learner.", unit="measurement")
+    weights: tuple[float, ...] = setting(..., "The linear part: one an input, then a constant.")
     sha256: str = setting(..., "The checksum of `learner`.")
     learner: str = setting(..., "The learner's config and state, as JSON.")
 
@@ -31,6 +32,8 @@ class Model(Config):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
+        if len(self.weights) != 2 * self.order + 2:
+            raise invalid_keys({"weights": "do not match the order. Fit the log again."})
         if hashlib.sha256(self.learner.encode(errors="replace")).hexdigest() != self.sha256:
             raise invalid_keys({"learner": "was edited or cut short. Fit the log again."})
         return self

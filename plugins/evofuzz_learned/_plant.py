@@ -4,6 +4,7 @@ import json
 from collections import deque
 from itertools import islice
 from math import isfinite
+from operator import mul
 
 from evofuzz import ConfigError, Learner, LearnerSpec, PlantInfo, SimulatedPlant, State
 from evofuzz_learned._config import LearnedConfig, Model
@@ -12,9 +13,9 @@ from evofuzz_learned._config import LearnedConfig, Model
 class Learned(SimulatedPlant):
     """A nonlinear model of a logged plant, as `evofuzz fit --learner` writes it.
 
-    It is a NARX model: the learner gives the measurement's next change from the last `order`
-    measurements, newest first, and `order + 1` delayed commands. The output stays inside
-    `output_range`, whatever the learner says.
+    It is a NARX model: a linear part and the learner's correction give the measurement's next
+    change from the last `order` measurements and `order + 1` delayed commands, each newest first.
+    The output stays inside `output_range`, whatever the learner says.
     """
 
     type = "learned"
@@ -46,7 +47,8 @@ class Learned(SimulatedPlant):
         model = self.config.model
         self._commands.append(_scaled(command, model.command_range))
         arrived = list(islice(self._commands, model.order + 1))
-        change = self._predict([*self._outputs, *reversed(arrived)])
+        inputs = [*self._outputs, *reversed(arrived)]
+        change = sum(map(mul, model.weights, inputs)) + model.weights[-1] + self._predict(inputs)
         following = self._outputs[0] + (change if isfinite(change) else 0.0)
         self._outputs.appendleft(self._bounded(following))
 
