@@ -47,7 +47,7 @@ class Fit:
             return f"{samples}: all but every third"
         if count > 1:
             return f"{samples}: the start of each of {count} stretches"
-        return f"{samples}: from {whole.time[0]:.10g} to {whole.time[whole.fitted][-1]:.10g} s"
+        return f"{samples}: from {whole.time[0]:.7g} to {whole.time[whole.fitted][-1]:.7g} s"
 
     def summary(self) -> dict[str, Any]:
         whole, run, linear = joined(self.records), np.concatenate(self.runs), self.linear
