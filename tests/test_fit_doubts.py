@@ -49,7 +49,7 @@ def test_a_log_that_says_little_gets_a_warning(cli, command, measurement, words)
         (U, 0 * Y, "measurement does not move"),
         (U, NOISE, "no response"),
         (U[25:35], Y[25:35], "at least 20"),
-        (U, 1e50 * Y, "beyond"),
+        (U, 1e33 * Y, "beyond"),
     ],
 )
 def test_a_log_that_says_nothing_is_refused(cli, command, measurement, words):
