@@ -26,6 +26,8 @@ PUBLISHED = {
     "nonlinear-sensor": (27.6, 45.6),
 }
 
+HERE = ("--workers", 1)  # a class that a test registers exists only in this process
+
 
 @pytest.fixture
 def entrant(offer, cli):
@@ -51,7 +53,7 @@ def entrant(offer, cli):
 
 
 def test_the_baselines_agree_with_the_published_figures(cli, entrant):
-    report = cli("bench", entrant(), "--runs", 2, "--json").json
+    report = cli("bench", entrant(), *HERE, "--runs", 2, "--json").json
     cases = {(case["plant"], case["controller"]): case for case in report["cases"]}
     for plant, (textbook, primer) in PUBLISHED.items():
         assert cases[plant, "primer"]["iae"] == pytest.approx(primer, rel=0.01)
@@ -66,7 +68,7 @@ def test_the_baselines_agree_with_the_published_figures(cli, entrant):
 
 def test_a_failure_on_one_plant_leaves_no_mean(cli, entrant):
     config = entrant(lambda plant: 1 / (plant.safe_gains.kp != 0.05))
-    ended = cli("bench", config, "--runs", 1, "--out", "out")
+    ended = cli("bench", config, *HERE, "--runs", 1, "--out", "out")
     lines = [" ".join(line.split()) for line in ended.out.splitlines()]
     assert "long-delay mine failed - - - -" in lines
     assert "gain-rises textbook unstable - - - -" in lines
@@ -82,7 +84,7 @@ def test_an_interruption_keeps_the_finished_plants(cli, entrant):
         if plant.safe_gains.kp == 0.05:
             raise KeyboardInterrupt
 
-    ended = cli("bench", entrant(interrupt), "--runs", 1, "--json", "--out", "out")
+    ended = cli("bench", entrant(interrupt), *HERE, "--runs", 1, "--json", "--out", "out")
     assert (ended.status, ended.json["finished"]) == (130, False)
     assert {case["plant"] for case in ended.json["cases"]} == {"lag", "fourth-order"}
 
@@ -178,7 +180,7 @@ def test_random_plants_cover_the_ground():
 
 def test_the_random_benchmark_saves_plants_that_repeat_its_figures(cli, entrant):
     arguments = ["bench", entrant(), "--seed", 7, "--out", "out"]
-    report = cli(*arguments, "--random", 3, "--json").json
+    report = cli(*arguments, *HERE, "--random", 3, "--json").json
     ratios = []
     for path in sorted(Path("out/plants").iterdir()):
         best, mine = evofuzz.run(path), evofuzz.run(path, "mine.toml")
@@ -189,11 +191,11 @@ def test_the_random_benchmark_saves_plants_that_repeat_its_figures(cli, entrant)
     assert spread["worst"]["iae"] == pytest.approx(max(ratios))
     assert spread["percentiles"]["50"] == pytest.approx(sorted(ratios)[1])
 
-    assert "on 1 random plant" in cli(*arguments, "--random", 1, "--force").out
+    assert "on 1 random plant" in cli(*arguments, *HERE, "--random", 1, "--force").out
     assert [path.name for path in Path("out/plants").iterdir()] == ["random-000.toml"]
 
 
 def test_a_controller_that_always_fails_has_diverged_everywhere(cli, entrant):
-    ended = cli("bench", entrant(lambda plant: 1 / 0), "--random", 2)
+    ended = cli("bench", entrant(lambda plant: 1 / 0), *HERE, "--random", 2)
     assert ended.status == 1
     assert "mine diverged on random-000, random-001." in ended.out

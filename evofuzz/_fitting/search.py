@@ -29,6 +29,8 @@ def best_shape(records: list[Record]) -> Shape:
         if len(records) == 1 or not shape.at_rest
     ]
     shapes = [shape for shape in shapes if not _has_a_needless_lag(shape)]
+    longest = max(map(len, records))
+    shapes = [shape for shape in shapes if not _hides_a_drift(shape, longest)]
     errors = {shape: _error(shape, records) for shape in shapes}
     price = _price_of_a_parameter(min(errors, key=errors.__getitem__), records)
     # A free start can absorb a wrong gain, so against a start that looks still it must prove more.
@@ -46,6 +48,11 @@ def _has_a_needless_lag(shape: Shape) -> bool:
     """A second lag of under half a sample cannot be told from a little more delay."""
     poles = shape.poles()
     return len(poles) == 2 and min(pole.real for pole in poles) < -2
+
+
+def _hides_a_drift(shape: Shape, length: int) -> bool:
+    """A zero beside a lag too slow to see fits any drift, with a gain of any size and sign."""
+    return shape.form.zero and max(pole.real for pole in shape.poles()) > -3 / length
 
 
 def _starts_still(record: Record) -> bool:
