@@ -13,6 +13,10 @@ import evofuzz
 from evofuzz._cli import main
 from evofuzz._discovery.registry import installed
 
+# A background job, or one under nohup, starts with these ignored, and so would its children.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
 os.environ["MPLBACKEND"] = "agg"
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
@@ -59,10 +63,6 @@ def offer(monkeypatch):
     return lambda *components: [evofuzz.register(component) for component in components]
 
 
-def _hear_hang_ups():
-    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests themselves may run under nohup
-
-
 @pytest.fixture
 def site(tmp_path):
     """Lays out a package as pip would, and runs evofuzz in a process that sees it."""
@@ -86,7 +86,6 @@ def site(tmp_path):
                 env={**os.environ, "PYTHONPATH": str(self.folder)},
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                preexec_fn=_hear_hang_ups,
                 text=True,
             )
 
