@@ -134,3 +134,19 @@ def test_config_models_serve_as_configs():
     config = evofuzz.controller(PI, dt=1, limits=(0, 1)).config
     by_model = evofuzz.run(config, LAG, evofuzz.Task(setpoint=1, duration=30))
     assert by_model.metrics == evofuzz.run(PI, LAG, task()).metrics
+
+
+def test_a_bug_in_rules_does_not_lose_the_result(offer):
+    class Mute(evofuzz.Controller):
+        type = "mute"
+
+        def compute(self, setpoint, measurement, dt):
+            return 0.0
+
+        def rules(self):
+            return 1 / 0
+
+    offer(Mute)
+    result = evofuzz.run({"type": "mute"}, LAG, task())
+    assert (result.steps, result.stop_reason) == (120, "fault")
+    assert "rules() failed" in result.error

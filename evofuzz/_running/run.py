@@ -9,8 +9,8 @@ from typing import Any
 
 from evofuzz._config.experiment import Layers, Source
 from evofuzz._contracts.controller import Controller
-from evofuzz._contracts.rule import rule_listing
-from evofuzz._errors import ConfigError
+from evofuzz._contracts.rule import Rule, rule_listing
+from evofuzz._errors import ConfigError, describe
 from evofuzz._files import write_text
 from evofuzz._logs.source import without_logs
 from evofuzz._running import folder
@@ -120,6 +120,11 @@ class Run:
                 self._checkpoints.finish(is_sound=not loop.stopped_in_mid_step)
                 if problem := self._checkpoints.problem:
                     reason, error = "fault", f"{error}; {problem}" if error else problem
+            rules: list[Rule] = []
+            try:
+                rules = loop.controller.rules()
+            except Exception as failure:  # the result of the run must outlive a plugin's bug
+                reason, error = "fault", error or f"rules() failed: {describe(failure)}"
             result = Result(
                 name=self.name,
                 seed=self.seed,
@@ -129,7 +134,7 @@ class Run:
                 metrics=recorder.scorer.metrics(recorder.columns, reason == "arrived"),
                 late_ticks=loop.pacer.late_ticks if loop.pacer else 0,
                 worst_lateness=loop.pacer.worst_lateness if loop.pacer else 0.0,
-                rules=loop.controller.rules(),
+                rules=rules,
                 explanation=loop.explanation,
                 config=config,
                 plant_info=loop.plant.info,
