@@ -56,6 +56,7 @@ def test_a_grid_takes_words_and_lists_and_keeps_failed_runs_as_rows(cli):
         ("sweep --grid controller.kp", "KEY=A,B,C"),
         ("sweep --grid controller.kp=1,1", "once"),
         ("sweep --grid controller.kp=1,2 --runs 60000", "limit of 100,000"),
+        ("sweep --scheduler nonsense://127.0.0.1:1", "no Dask scheduler"),
         ("tune --search controller.kpp=1:2", "Did you mean 'kp'"),
         ("tune --search controller.kp=2:1", "LOW below HIGH"),
         ("tune --search controller.kp=0:1:log", "LOW above 0"),

@@ -36,6 +36,7 @@ class Workers:
     def _connect(self, address: str) -> Executor:
         distributed = require("distributed", extra="dask")
         try:
+            distributed.comm.resolve_address(address)  # a client given a bad one hangs on exit
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ConfigError(
