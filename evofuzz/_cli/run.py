@@ -34,14 +34,12 @@ def run(
     """Run a controller on a plant."""
     from evofuzz._cli.status import status_line
     from evofuzz._cli.terminal import print_json, tell
-    from evofuzz._config.experiment import Layers, parse_assignments
+    from evofuzz._config.experiment import parse_assignments
     from evofuzz._running.folder import unused
     from evofuzz._running.run import Run
-    from evofuzz._saving.restoring import Stored
 
-    stored = Stored(load_state) if load_state else None
-    layers = stored.beneath(configs) if stored else Layers.stack(configs)
-    prepared = Run(layers.override(parse_assignments(assignments or [])), seed, explain, stored)
+    overrides = parse_assignments(assignments or [])
+    prepared = Run.of(configs, overrides, "--set", seed, explain, load_state)
     if save_state:
         prepared.keep_saving(save_state, checkpoint_every, force)
     if out is None and (prepared.loop.pacer or prepared.loop.plant.info.external):

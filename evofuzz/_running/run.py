@@ -2,10 +2,10 @@
 
 import gc
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from evofuzz._config.experiment import Layers, Source
 from evofuzz._contracts.controller import Controller
@@ -50,9 +50,7 @@ def run(
     >>> result.stop_reason, result.metrics.overshoot < 0.01
     ('arrived', True)
     """
-    stored = None if load_state is None else Stored(Path(load_state))
-    layers = stored.beneath(configs) if stored else Layers.stack(configs)
-    prepared = Run(layers.override(overrides or {}, "overrides"), seed, explain, stored)
+    prepared = Run.of(configs, overrides or {}, "overrides", seed, explain, load_state)
     if save_state is not None:
         prepared.keep_saving(Path(save_state), checkpoint_every, force)
     try:
@@ -88,6 +86,21 @@ class Run:
         self.interrupts = Interrupts()
         self._stored = stored
         self._checkpoints: Checkpoints | None = None
+
+    @classmethod
+    def of(
+        cls,
+        configs: Sequence[Source],
+        overrides: Mapping[str, Any],
+        origin: str,
+        seed: int | None,
+        explain: int | None,
+        load_state: str | os.PathLike[str] | None,
+    ) -> Self:
+        """From what a user gives. `origin` is what errors call the overrides."""
+        stored = None if load_state is None else Stored(Path(load_state))
+        layers = stored.beneath(configs) if stored else Layers.stack(configs)
+        return cls(layers.override(overrides, origin), seed, explain, stored)
 
     def keep_saving(self, path: Path, every: float, force: bool) -> None:
         """Save the controller now and then, and at the end."""
